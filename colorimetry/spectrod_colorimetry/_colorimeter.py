@@ -22,12 +22,19 @@ from ._weights import Method
 _BLOCK = 2048  # spectra that stay in the processor's cache
 
 
-def _json_numbers(values: FloatArray, decimals: int = 4) -> list[Any]:
-    """Rounded nested lists, with no negative zero and None where a value is undefined."""
-    rounded = values.round(decimals) + 0.0
-    finite = np.isfinite(rounded)
-    result: list[Any] = (rounded if finite.all() else np.where(finite, rounded, None)).tolist()  # type: ignore[call-overload]
-    return result
+def _rounded(values: FloatArray, decimals: int = 4) -> FloatArray:
+    return values.round(decimals) + 0.0  # -0.0 becomes 0.0
+
+
+def _rows(columns: Any) -> list[Any]:
+    """Nested lists and dicts for each sample, with None where a value is undefined."""
+    if isinstance(columns, dict):
+        keys = tuple(columns)
+        rows = zip(*map(_rows, columns.values()), strict=True)
+        return [dict(zip(keys, row, strict=True)) for row in rows]
+    if columns.dtype != object and not (finite := np.isfinite(columns)).all():
+        columns = np.where(finite, columns, np.array(None))
+    return list(columns.tolist())
 
 
 class Colorimeter:
@@ -163,42 +170,37 @@ class Colors:
 
     def records(self) -> list[dict[str, Any]]:
         """For each sample, its `color`, `srgb` and any `indices`: rounded, and ready for JSON."""
+        return _rows(self.columns())
+
+    def columns(self) -> dict[str, Any]:
+        """The same as one record, in which each value is an array with a row for each sample."""
         colorimeter, lab = self._colorimeter, self._lab
         table = np.concatenate((self._xyz, lab, lab), axis=2)
         a, b = lab[..., 1], lab[..., 2]
         table[..., 7] = np.hypot(a, b)
         table[..., 8] = np.rint(np.arctan2(b, a) * (180e4 / np.pi)) % 360e4 / 1e4
-        rows = iter((np.rint(table * 1e4) / 1e4 + 0.0).reshape(-1, 3).tolist())
-        cells = [
-            {"xyz": xyz, "lab": lab, "lch": lch}
-            for xyz, lab, lch in zip(rows, rows, rows, strict=True)
-        ]
-        labels = colorimeter._labels
-        if colorimeter._scales:
-            self._add_scales(cells)
+        table = _rounded(table)
+        color = {
+            label: {"xyz": table[:, at, :3], "lab": table[:, at, 3:6], "lch": table[:, at, 6:]}
+            for at, label in enumerate(colorimeter._labels)
+        }
+        for name in colorimeter._scales:
+            for at, label in enumerate(colorimeter._labels):
+                color[label][name] = self._scale(name, at)
         swatches = linear_srgb_to_hex(self._xyz[:, 0] @ colorimeter._to_srgb)
-        colors: list[dict[str, Any]] = [{} for _ in swatches]
-        for at, label in enumerate(labels):
-            for color, cell in zip(colors, cells[at :: len(labels)], strict=True):
-                color[label] = cell
-        records: list[dict[str, Any]] = [
-            {"color": color, "srgb": swatch} for color, swatch in zip(colors, swatches, strict=True)
-        ]
+        columns = {"color": color, "srgb": np.array(swatches, object)}
         if self.indices:
-            by_sample = _json_numbers(np.column_stack(list(self.indices.values())))
-            for record, values in zip(records, by_sample, strict=True):
-                record["indices"] = dict(zip(self.indices, values, strict=True))
-        return records
+            columns["indices"] = {name: _rounded(own) for name, own in self.indices.items()}
+        return columns
 
-    def _add_scales(self, cells: list[dict[str, Any]]) -> None:
+    def _scale(self, name: str, at: int) -> NDArray[Any]:
         colorimeter = self._colorimeter
-        for at, condition in enumerate(colorimeter.conditions):
-            for name, scale in colorimeter._scales.items():
-                observer = (condition.observer,) if scale.by_observer else ()
-                result = scale.convert(self._xyz[:, at], colorimeter._whites[at], *observer)
-                rows = result if isinstance(result, list) else _json_numbers(result, scale.decimals)
-                for cell, row in zip(cells[at :: len(colorimeter.conditions)], rows, strict=True):
-                    cell[name] = row
+        scale = colorimeter._scales[name]
+        observer = (colorimeter.conditions[at].observer,) if scale.by_observer else ()
+        result = scale.convert(self._xyz[:, at], colorimeter._whites[at], *observer)
+        if isinstance(result, list):
+            return np.fromiter(result, object, len(result))
+        return _rounded(result, scale.decimals)
 
 
 def pair_index(

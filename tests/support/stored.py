@@ -13,7 +13,9 @@ from spectrod.store.store import Store
 def measurement(instrument, size=100, time_ms=None):
     body = {"instrument": instrument, "quality": None, "padding": "x" * size}
     time_ms = time_ms or time.time_ns() // 1_000_000
-    return Measurement(instrument, time_ms, body, orjson.dumps(body), b"", "no recipe")
+    return Measurement(
+        instrument, time_ms, {"lot": None}, None, orjson.dumps(body), b"", "no recipe"
+    )
 
 
 def fill(data_dir, *batches):

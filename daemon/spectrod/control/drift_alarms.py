@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypedDict
 
 from spectrod.core.digest import digest
-from spectrod.core.measurement import MeasurementBody
 from spectrod.evaluate.drift_chart import ChartState, DriftChart, DriftSettings
 from spectrod.evaluate.guards import NO_COLOR
 from spectrod.evaluate.quality.standard import Standard
+from spectrod.evaluate.results import Results
 from spectrod.evaluate.settings import ColorSettings
 from spectrod.store.store import Store
 
@@ -84,13 +84,13 @@ class DriftAlarms:
             if saved and self._active:
                 self._chart.resume(saved["chart"], self.active)
 
-    def update(self, bodies: Sequence[MeasurementBody]) -> None:
+    def update(self, results: Results) -> None:
         if self._chart is None:
             return
         deltas = [
-            body["quality"]["delta"]
-            for body in bodies
-            if body["quality"] and (not body["flags"] or NO_COLOR.isdisjoint(body["flags"]))
+            quality["delta"]
+            for head, quality in zip(results.heads, results.qualities, strict=True)
+            if quality and (not head["flags"] or NO_COLOR.isdisjoint(head["flags"]))
         ]
         # A lamp may have no level. A reading with no color lacks the others too, and is skipped.
         rows: list[Any] = [(delta["l"] or 0.0, delta["a"], delta["b"]) for delta in deltas]

@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import Any
 
 from spectrod.core.clock import now_ms
-from spectrod.core.measurement import MeasurementBody
 from spectrod.evaluate.lot_record import LotRecord, setup_of
 from spectrod.evaluate.pipeline import Pipeline
 from spectrod.evaluate.quality.base import QualityError
 from spectrod.evaluate.quality.indices import with_all_indices
+from spectrod.evaluate.results import Results
 from spectrod.store.changes import Change
 from spectrod.store.lots import HEAD, LOG
 
@@ -43,13 +43,11 @@ class Lots:
             self._lot, self._noted = lot, None
         return self._record
 
-    async def add(
-        self, pipeline: Pipeline, bodies: Sequence[MeasurementBody], times_ms: Sequence[int]
-    ) -> None:
+    async def add(self, pipeline: Pipeline, results: Results, times_ms: Sequence[int]) -> None:
         """Readings of one lot and order."""
-        if not bodies:
+        if not results:
             return
-        if not (lot := bodies[0]["lot"]):
+        if not (lot := results.heads[0]["lot"]):
             self._lot = None
             return
         record = await self._load(lot)
@@ -57,10 +55,10 @@ class Lots:
             setup = setup_of(pipeline.recipe, dict(pipeline.calibration))
             record.note(times_ms[0], setup | {"waived": self._waived})
             self._noted, self._definitions = pipeline, setup["formulas"]
-        record.add_order(bodies[0]["order"])
-        qualities = [body["quality"] for body in bodies]
-        if "indices" in bodies[0]:
-            qualities = with_all_indices(bodies, pipeline.colorimeter)
+        record.add_order(results.heads[0]["order"])
+        qualities = results.qualities
+        if indices := results.fields.get("indices"):
+            qualities = with_all_indices(qualities, indices, pipeline.colorimeter)
         record.add(qualities, times_ms, pipeline.id, self._definitions)
 
     def state(self) -> _State:

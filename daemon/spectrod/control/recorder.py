@@ -10,16 +10,16 @@ from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
 from spectrod.core.clock import rfc3339, uptime_at, uptime_s
 from spectrod.core.codes import SEVERITY, Flag, Verdict
 from spectrod.core.errors import Refusal
-from spectrod.core.measurement import Head, Measurement, MeasurementBody
+from spectrod.core.measurement import Head, Measurement
 from spectrod.evaluate.doubts import is_doubted
-from spectrod.evaluate.pipeline import Pipeline, Results
+from spectrod.evaluate.pipeline import Pipeline, Run
 from spectrod.evaluate.recipe import pack_raw
+from spectrod.evaluate.results import Results
 from spectrod.evaluate.window import Window
 from spectrod.store.changes import Change, Record, StoreError
 from spectrod_colorimetry import FloatArray
@@ -51,11 +51,6 @@ def bookmark_scope(instrument: str) -> str:
     return f"bookmark/{instrument}"
 
 
-def _json(body: MeasurementBody) -> bytes:
-    # orjson leaves its result in a buffer of some 32 kB. A copy lets the next call reuse that.
-    return memoryview(orjson.dumps(body)).tobytes()
-
-
 class Booking(NamedTuple):
     """What the instrument knows of a batch of frames."""
 
@@ -73,7 +68,7 @@ class _Batch(NamedTuple):
     pipeline: Pipeline
     epoch: int
     raw: FloatArray
-    bodies: list[MeasurementBody]
+    results: Results
     times_ms: list[int]
 
 
@@ -142,19 +137,18 @@ class Recorder:
                 epoch = _NO_EPOCH
                 self._book_to(earlier, heads)
             self.positions.attach(heads, frames, asked=asked)
-            results = pipeline.run(raw, heads, values)
-            bodies, unwanted = results.bodies, self._unwanted(pipeline, results, own, asked)
+            run = pipeline.run(raw, heads, values)
+            results, unwanted = run.results, self._unwanted(pipeline, run, own, asked)
             if self.tiles.is_armed() and not asked:
-                of_tiles = self.tiles.among(pipeline, values, bodies) & ~unwanted
+                of_tiles = self.tiles.among(pipeline, values, results.qualities) & ~unwanted
                 self.discarded["calibration_tile"] += int(of_tiles.sum())
                 unwanted, self.last_is_unjudged = unwanted | of_tiles, bool(of_tiles[-1])
             if unwanted.any():
                 kept = np.flatnonzero(~unwanted).tolist()
-                raw = raw[kept]
-                bodies, times_ms = [bodies[i] for i in kept], [times_ms[i] for i in kept]
-            batch = _Batch(pipeline, epoch, raw, bodies, times_ms)
+                raw, results, times_ms = raw[kept], results.take(kept), [times_ms[i] for i in kept]
+            batch = _Batch(pipeline, epoch, raw, results, times_ms)
             measurements = await self._keep(batch, frames, asked)
-        if results.implausible[-1] and bodies:  # it is newer than those that were just committed
+        if run.implausible[-1] and results:  # it is newer than those that were just committed
             self._report_fault("implausible", _IMPLAUSIBLE)
         return measurements
 
@@ -197,10 +191,10 @@ class Recorder:
         }
 
     def _unwanted(
-        self, pipeline: Pipeline, results: Results, flags: dict[int, list[str]], asked: bool
+        self, pipeline: Pipeline, run: Run, flags: dict[int, list[str]], asked: bool
     ) -> NDArray[np.bool_]:
         """Counts the readings that are no reflectance, or of no product."""
-        unwanted = results.implausible
+        unwanted = run.implausible
         if count := int(unwanted.sum()):
             self.discarded["implausible"] += count
             if count == len(unwanted) or not unwanted[-1]:
@@ -208,7 +202,7 @@ class Recorder:
             if asked:
                 raise Refusal("implausible", _IMPLAUSIBLE)
         if gate := self._settings.gate:
-            absent = ~gate.present(results.colors, pipeline.colorimeter.conditions[0]) & ~unwanted
+            absent = ~gate.present(run.colors, pipeline.colorimeter.conditions[0]) & ~unwanted
             absent[[row for row, own in flags.items() if is_faulty(own)]] = False
             self.discarded["no_product"] += int(absent.sum())
             if asked and absent.any():
@@ -218,40 +212,40 @@ class Recorder:
         return unwanted
 
     async def _keep(self, batch: _Batch, frames: Sequence[Frame], asked: bool) -> list[Measurement]:
-        bodies, window = batch.bodies, self._window
-        windowed = bool(self._settings.window_s and bodies and not asked and not frames[0].bookmark)
-        if window and bodies:
+        results, window = batch.results, self._window
+        windowed = bool(self._settings.window_s and results and not (asked or frames[0].bookmark))
+        if window and results:
             alike = window.readings.pipeline is batch.pipeline and window.epoch == batch.epoch
             if not (windowed and alike):
                 await self.close_window()
-        qualities = [body["quality"] for body in bodies if body["quality"]]
-        await self.lots.add(batch.pipeline, bodies, batch.times_ms)
-        if self.positions.is_in_use and bodies and (lot := bodies[0]["lot"]):
-            await self._add_to_roll(lot, bodies)
+        qualities = list(filter(None, results.qualities))
+        await self.lots.add(batch.pipeline, results, batch.times_ms)
+        if self.positions.is_in_use and results and (lot := results.heads[0]["lot"]):
+            await self._add_to_roll(lot, results)
         measurements = []
         if windowed:
             await self._add_to_window(batch)
         else:
             measurements = self._measurements(batch)
-            if measurements and "written" in bodies[-1]:
+            if measurements and "written" in results.heads[-1]:
                 self._date_by_their_files(measurements)
-            await self._commit(batch.pipeline, measurements, frames, len(bodies))
+            await self._commit(batch.pipeline, measurements, frames, len(results))
         self.judged.update(quality["verdict"] for quality in qualities)
         self.doubted += sum([is_doubted(quality) for quality in qualities if quality["doubts"]])
         if batch.epoch != _NO_EPOCH:
-            self._drift.update(bodies)
+            self._drift.update(results)
         return measurements
 
-    async def _add_to_roll(self, lot: str, bodies: Sequence[MeasurementBody]) -> None:
+    async def _add_to_roll(self, lot: str, results: Results) -> None:
         if self._rolls is None:
             from .rolls import Rolls
 
             self._rolls = Rolls(self._context.store, self._name)
-        await self._rolls.add(lot, bodies)
+        await self._rolls.add(lot, results)
 
     def _date_by_their_files(self, measurements: Sequence[Measurement]) -> None:
         for each in measurements:
-            written = datetime.fromisoformat(each.body.get("written") or each.body["time"])
+            written = datetime.fromisoformat(each.head.get("written") or each.head["time"])
             each.taken_s = uptime_at(round(written.timestamp() * 1000))
             self._newest_file_s = max(self._newest_file_s, each.taken_s)
         if measurements[-1].taken_s < self._newest_file_s - _SAME_FILE_TIME_S:
@@ -270,12 +264,12 @@ class Recorder:
             self._window_opened.set()
         readings = self._window.readings
         before = readings.worst_verdict, readings.flags
-        readings.add(batch.raw, batch.bodies, batch.times_ms[-1])
+        readings.add(batch.raw, batch.results, batch.times_ms[-1])
         self._window.last_taken_s = uptime_at(batch.times_ms[-1])
         await self.close_window_if_due()
         worst = readings.worst_verdict
         is_worse = worst not in (None, Verdict.PASS) and (worst, readings.flags) != before
-        if is_worse and self._window and batch.bodies[0]["lot"]:
+        if is_worse and self._window and batch.results.heads[0]["lot"]:
             await self._store_the_lot(batch.pipeline)
 
     async def _store_the_lot(self, pipeline: Pipeline) -> None:
@@ -323,8 +317,9 @@ class Recorder:
         head["window"] = readings.summary()
         if position := readings.mean_position():
             head["position"] = position
-        bodies = pipeline.run(raw, [head]).bodies
-        (mean,) = self._measurements(_Batch(pipeline, window.epoch, raw, bodies, [readings.end_ms]))
+        results = pipeline.run(raw, [head]).results
+        batch = _Batch(pipeline, window.epoch, raw, results, [readings.end_ms])
+        (mean,) = self._measurements(batch)
         mean.taken_s = window.last_taken_s
         await self._commit(pipeline, [mean], (), readings.count)
 
@@ -335,10 +330,16 @@ class Recorder:
     def _measurements(self, batch: _Batch) -> list[Measurement]:
         name, recipe, epoch = self._name, batch.pipeline.id, batch.epoch
         taken_s = {time_ms: uptime_at(time_ms) for time_ms in set(batch.times_ms)}
+        results, raws = batch.results, pack_raw(batch.raw)
         return [
-            Measurement(name, time_ms, body, _json(body), raw, recipe, epoch, taken_s[time_ms])
-            for time_ms, body, raw in zip(
-                batch.times_ms, batch.bodies, pack_raw(batch.raw), strict=True
+            Measurement(name, time_ms, head, quality, payload, raw, recipe, epoch, taken_s[time_ms])
+            for time_ms, head, quality, payload, raw in zip(
+                batch.times_ms,
+                results.heads,
+                results.qualities,
+                results.payloads(),
+                raws,
+                strict=True,
             )
         ]
 

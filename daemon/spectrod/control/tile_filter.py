@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from spectrod.core.clock import uptime_s
 from spectrod.core.codes import Verdict
-from spectrod.core.measurement import MeasurementBody
+from spectrod.core.measurement import Quality
 from spectrod.evaluate.pipeline import Pipeline
 from spectrod.evaluate.white import band_levels, change_from
 from spectrod_colorimetry import FloatArray
@@ -35,19 +35,18 @@ class TileFilter:
         return uptime_s() < self._until_s
 
     def among(
-        self, pipeline: Pipeline, uncorrected: FloatArray, bodies: Sequence[MeasurementBody]
+        self, pipeline: Pipeline, uncorrected: FloatArray, qualities: Sequence[Quality | None]
     ) -> NDArray[np.bool_]:
         """Which readings are of a tile. One that meets its standard is taken for product."""
         nm = pipeline.grid.wavelengths_nm
         with np.errstate(all="ignore"):
             levels = band_levels(nm, uncorrected)
             found = (np.abs(levels) < _TRAP_LEVEL).all(axis=1)
-            if (white := self._white_levels(pipeline)) is not None and len(white) == levels.shape[
-                1
-            ]:
+            white = self._white_levels(pipeline)
+            if white is not None and len(white) == levels.shape[1]:
                 level, tint = change_from(white, levels)
                 found |= (np.abs(level) < self._limits[0]) & (tint < self._limits[1])
-        failing = [not (q := body["quality"]) or q["verdict"] is Verdict.FAIL for body in bodies]
+        failing = [not quality or quality["verdict"] is Verdict.FAIL for quality in qualities]
         found = found & np.array(failing)
         if found.any():
             self._until_s = min(uptime_s() + _QUIET_S, self._at_most_until_s)

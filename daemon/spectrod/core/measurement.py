@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NotRequired, TypedDict
 
+import orjson
+
 from .codes import Verdict
 
 Mode = Literal["reflectance", "emission"]
@@ -151,9 +153,10 @@ class Measurement:
 
     instrument: str
     time_ms: int
-    body: MeasurementBody
+    head: Head
+    quality: Quality | None
     payload: bytes
-    """`body` as JSON; once committed, the whole message."""
+    """The body as JSON; once committed, the whole message."""
     raw: bytes
     recipe: str
     epoch: int = 0
@@ -162,9 +165,16 @@ class Measurement:
     """On `clock.uptime_s`, which no step of the wall clock moves."""
     id: str = ""
     seq: int = 0
+    _body: MeasurementBody | None = None
+
+    @property
+    def body(self) -> MeasurementBody:
+        """Read back from `payload` when it is first wanted, which for most is never."""
+        if self._body is None:
+            self._body = orjson.loads(self.payload) | {"quality": self.quality}
+        return self._body
 
     @property
     def verdict(self) -> Verdict | None:
         """As it was judged. `validity.assess` says whether it still holds."""
-        quality = self.body["quality"]
-        return quality["verdict"] if quality else None
+        return self.quality["verdict"] if self.quality else None

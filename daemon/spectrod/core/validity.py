@@ -42,7 +42,7 @@ def assess(
     until_s = measurement.taken_s + (_own_max_age_s(status) if max_age_s is None else max_age_s)
     if now_s > until_s:
         return Current(measurement, None, Reason.STALE)
-    lapsed = not _LAPSED.isdisjoint(measurement.body["flags"])
+    lapsed = not _LAPSED.isdisjoint(measurement.head["flags"])
     if status.calibration.expired or status.verification_failed or lapsed:
         return Current(measurement, None, Reason.CALIBRATION_IN_DOUBT, until_s)
     verdict = measurement.verdict

@@ -21,10 +21,9 @@ class Corrected(NamedTuple):
     outside: Sequence[int]
     """The rows that are unlike the profile's training samples."""
 
-    def uncertainties(self) -> Sequence[float | None]:
-        if isinstance(self.uncertainty, np.ndarray):
-            return list(self.uncertainty.tolist())
-        return [self.uncertainty] * len(self.values)
+    def uncertainty_of(self, row: int) -> float | None:
+        stated = self.uncertainty
+        return float(stated[row]) if isinstance(stated, np.ndarray) else stated
 
     def flagged(self, heads: Sequence[Head]) -> Sequence[Head]:
         """A head may bring the flag from a window's readings, or from another profile."""

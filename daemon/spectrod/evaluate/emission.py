@@ -3,24 +3,25 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spectrod.core.codes import doubts_among
 from spectrod.core.digest import digest
-from spectrod.core.measurement import Head, MeasurementBody, Quality
+from spectrod.core.measurement import Head, Quality
 from spectrod_calibration import LampReferencing
 from spectrod_colorimetry import Colors, FloatArray, Grid
 from spectrod_colorimetry.light import STEP_UV, LightMeter, band_matrix
 
 from .doubts import add_doubts, overrule
-from .pipeline import Pipeline, Results, _plain
+from .pipeline import Pipeline, Run, _plain
 from .pixels import ARRAY_PIXELS, Pixels
 from .quality.base import QualityError
 from .quality.light import LightJudge
 from .recipe import Recipe
+from .results import Results, column
 
 _VISIBLE_NM = (380.0, 780.0)
 # A peak below either is no light: a share of the detector's span, and a multiple of the noise.
@@ -146,16 +147,14 @@ class LightPipeline(Pipeline):
     def implausible(self, values: FloatArray) -> NDArray[np.bool_]:
         return np.asarray(~(np.abs(values) < 1e30).all(axis=1))
 
-    def coordinates(self, bodies: Sequence[MeasurementBody]) -> FloatArray:
-        lights = (body["light"] for body in bodies)
+    def coordinates(self, results: Results) -> FloatArray:
+        lights = results.fields["light"].tolist()
         return np.array([(0.0, each["u_prime"], each["v_prime"]) for each in lights], float)
 
     def distances(self, mean: FloatArray, others: FloatArray) -> FloatArray:
         return np.asarray(np.linalg.norm(others - mean, axis=-1) / STEP_UV)
 
-    def run(
-        self, raw: FloatArray, heads: Sequence[Head], values: FloatArray | None = None
-    ) -> Results:
+    def run(self, raw: FloatArray, heads: Sequence[Head], values: FloatArray | None = None) -> Run:
         with np.errstate(all="ignore"):
             values = self.uncorrected(raw) if values is None else values
             implausible = self.implausible(values)
@@ -167,28 +166,26 @@ class LightPipeline(Pipeline):
         qualities: Sequence[Quality | None] = [None] * len(raw)
         if self._judge:
             qualities = self._judge.judge(lights)
-        bodies: list[Any] = []
-        for head, spectrum, places, light, srgb, quality in zip(
-            heads, spectra, decimals, lights.records(), lights.srgb(), qualities, strict=True
-        ):
+        records = lights.records()
+        for head, light, quality in zip(heads, records, qualities, strict=True):
             light["steps"] = quality and quality["delta_e"]
             if not light["level_unit"]:
                 light["level"] = None
             if quality:
                 add_doubts(quality, doubts_among(head["flags"]))
                 overrule(quality, head)
-            bodies.append(
-                {
-                    **head,
-                    "spectrum": {**self._layout, "values": spectrum.round(int(places)).tolist()},
-                    "color": {},
-                    "light": light,
-                    "srgb": srgb,
-                    "quality": quality,
-                    "uncertainty": None,
-                    "calibration": self.calibration,
-                    "method": "emission",
-                    "source": self._source,
-                }
-            )
-        return Results(bodies, cast(Colors, None), implausible)  # only a gate reads the colors
+        for spectrum, places in zip(spectra, decimals, strict=True):
+            spectrum.round(int(places), out=spectrum)
+        fields = {
+            "spectrum": {**self._layout, "values": spectra},
+            "color": {},
+            "light": column(records),
+            "srgb": column(lights.srgb()),
+            "quality": column(qualities),
+            "uncertainty": None,
+            "calibration": self.calibration,
+            "method": "emission",
+            "source": self._source,
+        }
+        colors = cast(Colors, None)  # only a gate reads them
+        return Run(Results(heads, fields), colors, implausible)

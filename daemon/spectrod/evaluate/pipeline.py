@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spectrod.core.codes import Flag, doubts_among
 from spectrod.core.digest import digest
-from spectrod.core.measurement import CalibrationIds, Head, MeasurementBody, Quality
+from spectrod.core.measurement import CalibrationIds, Head, Quality
 from spectrod_calibration import CalibrationError, Channels, Hitch, Profile, Referencing, Subject
 from spectrod_colorimetry import (
     Colors,
@@ -21,7 +21,7 @@ from spectrod_colorimetry import (
     resample,
 )
 
-from .correction import Correction
+from .correction import Corrected, Correction
 from .doubts import add_doubts, overrule
 from .pixels import Pixels
 from .profiles import profile_of
@@ -29,6 +29,7 @@ from .quality.judge import Judge
 from .quality.optics import Optics
 from .quality.target import check_sphere_mode
 from .recipe import Recipe
+from .results import Results, column
 from .settings import check_stearns
 
 # Wider than any fluorescent sample; far narrower than percent mistaken for a fraction.
@@ -37,11 +38,11 @@ _VISIBLE_NM = (400, 700)
 NEEDS_PROFILE = "a few-channel sensor gives a color only through a profile that was fitted for it"
 
 
-class Results(NamedTuple):
-    bodies: list[MeasurementBody]
+class Run(NamedTuple):
+    results: Results
     colors: Colors
     implausible: NDArray[np.bool_]
-    """Rows that are no reflectance at all. Their bodies must not be used."""
+    """Rows that are no reflectance at all. Their results must not be used."""
 
 
 class Pipeline:
@@ -207,9 +208,9 @@ class Pipeline:
         white = self.recipe.white
         return self.uncorrected(np.array([white.counts]))[0] if white and white.counts else None
 
-    def coordinates(self, bodies: Sequence[MeasurementBody]) -> FloatArray:
+    def coordinates(self, results: Results) -> FloatArray:
         """Three for each, between which `distances` measures."""
-        return np.array([next(iter(body["color"].values()))["lab"] for body in bodies], float)
+        return np.asarray(next(iter(results.fields["color"].values()))["lab"])
 
     def distances(self, mean: FloatArray, others: FloatArray) -> FloatArray:
         return delta_e_2000(mean, others)
@@ -219,9 +220,7 @@ class Pipeline:
         good = ((visible >= _PLAUSIBLE[0]) & (visible <= _PLAUSIBLE[1])).all(axis=1)
         return np.asarray(~(good & (np.abs(values) < 1e6).all(axis=1)))
 
-    def run(
-        self, raw: FloatArray, heads: Sequence[Head], values: FloatArray | None = None
-    ) -> Results:
+    def run(self, raw: FloatArray, heads: Sequence[Head], values: FloatArray | None = None) -> Run:
         """`values` are `uncorrected(raw)`, where the caller has them already."""
         if self.channels and not self._profile:
             raise CalibrationError("needs_calibration", NEEDS_PROFILE)
@@ -232,44 +231,39 @@ class Pipeline:
                 values = np.where(implausible[:, None], 0.0, values)
             corrected = self._correction.apply(values)
             colors = self.colorimeter.measure(corrected.values)
-        heads, uncertainties = corrected.flagged(heads), corrected.uncertainties()
-        qualities: Sequence[Quality | None] = [None] * len(raw)
-        if self.judge:
-            qualities = self.judge.judge(colors, corrected.uncertainty)
-            for at in corrected.outside:
-                self._doubt_outside_profile(qualities[at], uncertainties[at])
+        heads = corrected.flagged(heads)
+        qualities = self._judged(colors, corrected, heads) if self.judge else [None] * len(raw)
+        fields = {
+            "spectrum": {**self._spectrum, "values": colors.values.round(6)},
+            **colors.columns(),
+            "quality": column(qualities),
+            "uncertainty": corrected.uncertainty,
+            **self._shared,
+        }
+        return Run(Results(heads, fields), colors, implausible)
+
+    def _judged(self, colors: Colors, corrected: Corrected, heads: Sequence[Head]) -> list[Quality]:
+        assert self.judge
+        qualities = self.judge.judge(colors, corrected.uncertainty)
+        for at in corrected.outside:
+            self._doubt_outside_profile(qualities[at], corrected.uncertainty_of(at))
         applies_doubts = self.recipe.rules >= 2
-        for judged in () if applies_doubts else filter(None, qualities):
-            del judged["doubts"]
-        bodies: list[Any] = []  # the colorimeter names some of the keys
-        rows = colors.values.round(6).tolist()
-        for head, row, record, quality, uncertainty in zip(
-            heads, rows, colors.records(), qualities, uncertainties, strict=True
-        ):
-            if quality and self._unlike_optics:
-                add_doubts(quality, self._unlike_optics.get(quality["standard"], ()))
-            if quality and (head["flags"] or "window" in head):
+        for quality in () if applies_doubts else qualities:
+            del quality["doubts"]
+        for quality in qualities if self._unlike_optics else ():
+            add_doubts(quality, self._unlike_optics.get(quality["standard"], ()))
+        for head, quality in zip(heads, qualities, strict=True):
+            if head["flags"] or "window" in head:
                 if applies_doubts:
                     add_doubts(quality, doubts_among(head["flags"]))
                 overrule(quality, head)
-            spectrum = {**self._spectrum, "values": row}
-            bodies.append(
-                {
-                    **head,
-                    "spectrum": spectrum,
-                    **record,
-                    "quality": quality,
-                    "uncertainty": uncertainty,
-                    **self._shared,
-                }
-            )
         if self._shades:
-            self._shades.number([body["quality"] for body in bodies])
-        return Results(bodies, colors, implausible)
+            self._shades.number(qualities)
+        return qualities
 
-    def _doubt_outside_profile(self, quality: Quality | None, uncertainty: float | None) -> None:
+    def _doubt_outside_profile(self, quality: Quality, uncertainty: float | None) -> None:
         """Only where the verdict could be wrong, and nothing ties this product to the lab."""
-        assert quality and self.judge
+        assert self.judge
         name, recipe = quality["standard"], self.recipe
         if recipe.rules < 2 or recipe.hitch or name in recipe.checked_standards:
             return

@@ -1,16 +1,16 @@
 """Averaging over a window: every reading is judged, and one measurement stands for them all."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
 from spectrod.core.clock import rfc3339
 from spectrod.core.codes import SEVERITY, VERDICT_KEYS, Verdict
-from spectrod.core.measurement import MeasurementBody, Position, Quality, WindowSummary
+from spectrod.core.measurement import Position, Quality, WindowSummary
 from spectrod_colorimetry import FloatArray
 
 from .pipeline import Pipeline
+from .results import Results
 
 
 class Window:
@@ -25,18 +25,19 @@ class Window:
         self._worst: Quality | None = None
         self._places = np.zeros((2, 2))  # the sums along and across, and how many are in each
 
-    def add(self, raw: FloatArray, bodies: Sequence[MeasurementBody], end_ms: int) -> None:
+    def add(self, raw: FloatArray, results: Results, end_ms: int) -> None:
+        heads = results.heads
         self.count += len(raw)
         self.end_ms = end_ms
         self._sum = self._sum + raw.sum(axis=0)
-        lab = self.pipeline.coordinates(bodies)
+        lab = self.pipeline.coordinates(results)
         self._labs += lab.sum(axis=0), np.square(lab).sum(axis=0)
-        self._flags.update((flag, None) for body in bodies for flag in body["flags"])
-        if "position" in bodies[0] or "position" in bodies[-1]:
-            given = (body["position"] for body in bodies if "position" in body)
+        self._flags.update((flag, None) for head in heads for flag in head["flags"])
+        if "position" in heads[0] or "position" in heads[-1]:
+            given = (head["position"] for head in heads if "position" in head)
             places = np.array([(each["along_m"], each["across_m"]) for each in given], float)
             self._places += np.nansum(places, axis=0), np.isfinite(places).sum(axis=0)
-        if qualities := [body["quality"] for body in bodies if body["quality"]]:
+        if qualities := list(filter(None, results.qualities)):
             self._verdicts.update(quality["verdict"] for quality in qualities)
             self._worst = max([*qualities, self._worst or qualities[0]], key=_badness)
 

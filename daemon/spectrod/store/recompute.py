@@ -6,7 +6,6 @@ from itertools import groupby, islice
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import orjson
 
 from spectrod.core.codes import Flag
 from spectrod.core.errors import Refusal
@@ -102,5 +101,5 @@ def _rebuild_batch(pipeline: Pipeline, batch: list[Stored]) -> Iterator[Rebuilt]
     heads: list[Any] = [
         {k: v for k, v in found.payload.items() if k not in _COMPUTED} for found in batch
     ]
-    bodies = orjson.loads(orjson.dumps(pipeline.run(raw, heads).bodies))  # as they are stored
+    bodies = pipeline.run(raw, heads).results.bodies()
     return map(Rebuilt, (found.payload for found in batch), bodies)

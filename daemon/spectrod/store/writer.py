@@ -101,8 +101,8 @@ class Writer:
                 lane = Lane("measurement", batch[0].instrument)
                 for m, numbers in zip(batch, number(lane, batch), strict=True):
                     measurements += numbers
-                    measurements += (m.recipe, m.raw, m.body.get("lot"))
-                    measurements += _judged_columns(m.body["quality"])
+                    measurements += (m.recipe, m.raw, m.head["lot"])
+                    measurements += _judged_columns(m.quality)
             for event in change.events:
                 events += number(Lane.of_event(event), [event])[0]
 

@@ -15,8 +15,10 @@ READY = InstrumentStatus(state=State.READY, node="n", instrument="a", stale_afte
 
 
 def measurement(flags=(), quality=True):
-    body = {"flags": flags, "quality": {"verdict": Verdict.PASS} if quality else None}
-    return Measurement("a", 0, body, b"", b"", "", epoch=3, taken_s=100.0, seq=8)
+    judged = {"verdict": Verdict.PASS} if quality else None
+    return Measurement(
+        "a", 0, {"flags": flags}, judged, b"", b"", "", epoch=3, taken_s=100.0, seq=8
+    )
 
 
 def test_the_first_reason_that_applies_wins():

@@ -75,12 +75,16 @@ def pipeline(*standards, unit="W/m2/nm", lamp=HALOGEN):
     return make_pipeline(Recipe.model_validate_json(recipe.model_dump_json()))
 
 
-def measure(pipeline, *frames):
+def results(pipeline, *frames):
     raw = np.array(frames)
     found = make_guards(pipeline, ()).check(raw, pipeline.uncorrected(raw))
     clipped = pipeline.saturated(raw)
     heads = [{"flags": ["saturated"] * c + found.get(row, [])} for row, c in enumerate(clipped)]
-    return pipeline.run(raw, heads).bodies
+    return pipeline.run(raw, heads).results
+
+
+def measure(pipeline, *frames):
+    return results(pipeline, *frames).bodies()
 
 
 def outcome(pipeline, frame):
@@ -197,9 +201,9 @@ def test_a_window_with_one_dark_reading_fails():
     lamps = pipeline(standard({"fail": 5}, cct_k=3000))
     raw = np.array([counts(cie("LED-B2") * (seed != 2), seed=seed) for seed in range(5)])
     window = Window(lamps, 0)
-    window.add(raw, measure(lamps, *raw), 0)
+    window.add(raw, results(lamps, *raw), 0)
     head = {"flags": window.flags, "window": window.summary()}
-    quality = lamps.run(window.mean(), [head]).bodies[0]["quality"]
+    quality = lamps.run(window.mean(), [head]).results.qualities[0]
     assert (quality["verdict"], quality["reason"]) == ("fail", "worst reading: no light")
 
 

@@ -25,7 +25,7 @@ def reading(along_m, across_m, delta_l=0.0, delta_b=0.0, standard="blue", doubts
     quality["formula"] = "de76"
     return {
         "position": {"along_m": along_m, "across_m": across_m},
-        "color": {"D65/10": {"lab": np.add(LAB, [delta_l, 0, delta_b]).tolist()}},
+        "lab": np.add(LAB, [delta_l, 0, delta_b]).tolist(),
         "quality": quality | {"condition": "D65/10", "reason": f"{delta_l:g}", "doubts": doubts},
     }
 
@@ -37,7 +37,7 @@ def traverse(length_m):
 def of(readings):
     roll = Roll()
     for each in readings:
-        roll.add(each)
+        roll.add(**each)
     return figures(roll, REGION, {"pass": 1000, "fail": 5}, with_map=True)
 
 
@@ -107,7 +107,7 @@ def test_a_long_bad_roll_stays_small_loses_no_failure_and_resumes_from_its_parts
     readings = [reading(float(x), float(y), 2.0 * (random.random() < 0.06)) for x, y in places]
     roll, parts = Roll(), {}
     for at, each in enumerate(readings, 1):
-        roll.add(each)
+        roll.add(**each)
         if at % 50 == 0:
             parts = {k: v for k, v in (parts | roll.changes()).items() if v is not None}
         if at % 2000 == 0:

@@ -34,7 +34,8 @@ def run(readings, flags=(), **parts):
         profile=light_fit().profile.to_json(),
         color=ColorSettings(),
     ).model_copy(update=parts)
-    return Pipeline(recipe).run(np.array(readings), [{"flags": flags}] * len(readings)).bodies
+    heads = [{"flags": flags}] * len(readings)
+    return Pipeline(recipe).run(np.array(readings), heads).results.bodies()
 
 
 def on_target(reading, name="s", **tolerance):

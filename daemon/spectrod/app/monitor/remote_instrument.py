@@ -37,11 +37,11 @@ class RemoteInstrument:
 
     def hear_measurement(self, measurement: heard.Measurement) -> Measurement:
         time_ms = round((measurement.written or measurement.time).timestamp() * 1000)
-        quality = measurement.quality
-        body: Any = {"flags": measurement.flags, "quality": quality and quality.model_dump()}
+        head: Any = {"flags": measurement.flags}
+        quality: Any = measurement.quality and measurement.quality.model_dump()
         # A backlog that arrives now is still old. From here on, a clock that jumps cannot matter.
         self._latest = Measurement(
-            self._name, time_ms, body, b"", b"", "", self._epoch, uptime_at(time_ms)
+            self._name, time_ms, head, quality, b"", b"", "", self._epoch, uptime_at(time_ms)
         )
         self._latest.seq, self._heard = measurement.seq or sys.maxsize, measurement
         self._pace.note(uptime_s())

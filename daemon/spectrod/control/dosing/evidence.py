@@ -17,8 +17,7 @@ _MOVED = 0.15
 
 
 def is_sound(measurement: Measurement) -> bool:
-    body = measurement.body
-    quality, flags = body["quality"], body["flags"]
+    quality, flags = measurement.quality, measurement.head["flags"]
     if quality is None or quality["delta"]["l"] is None or quality.get("doubts"):
         return False
     return not doubts_among(flags) and Flag.WRITTEN_EARLIER not in flags
@@ -37,7 +36,7 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of(cls, measurements: Sequence[Measurement]) -> "Evidence":
-        qualities = [quality for each in measurements if (quality := each.body["quality"])]
+        qualities = [each.quality for each in measurements if each.quality]
         deltas = np.array([[q["delta"]["l"], q["delta"]["a"], q["delta"]["b"]] for q in qualities])
         offset = np.median(deltas, axis=0)
         scatter = np.median(np.linalg.norm(deltas - offset, axis=1))

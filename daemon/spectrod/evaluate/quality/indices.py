@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectrod.core.measurement import MeasurementBody, Quality
+from spectrod.core.measurement import Quality
 from spectrod_colorimetry import (
     Colorimeter,
     ColorimetryError,
@@ -16,7 +16,7 @@ from spectrod_colorimetry import (
     resample,
 )
 
-from .base import QualityError
+from .base import QualityError, rounded
 from .standard import Standard, StandardSpectrum
 from .tolerance import Limits, Range
 
@@ -129,18 +129,21 @@ def limited_indices(standard: Standard, colorimeter: Colorimeter) -> list[Limite
 
 
 def with_all_indices(
-    bodies: Sequence[MeasurementBody], colorimeter: Colorimeter
+    qualities: Sequence[Quality | None], indices: Mapping[str, FloatArray], colorimeter: Colorimeter
 ) -> list[Quality | None]:
     """For statistics: copies whose `indices` also have the valid ones without limits."""
-    flags, qualities = colorimeter.flags, []
-    for body in bodies:
-        if quality := body["quality"]:
-            values = body["indices"]
-            own = {name: values[name] for name in (*colorimeter.indices, *colorimeter.pairs)}
-            own |= {name: None for name, flag in flags.items() if values[flag.name] != flag.good}
-            quality = {**quality, "indices": own | quality.get("indices", {})}
-        qualities.append(quality)
-    return qualities
+    columns = {name: indices[name] for name in (*colorimeter.indices, *colorimeter.pairs)}
+    for name, flag in colorimeter.flags.items():
+        columns[name] = np.where(indices[flag.name] == flag.good, columns[name], np.nan)
+    rows = rounded(np.column_stack(list(columns.values())))
+    return [
+        quality
+        and {
+            **quality,
+            "indices": dict(zip(columns, row, strict=True)) | quality.get("indices", {}),
+        }
+        for quality, row in zip(qualities, rows, strict=True)
+    ]
 
 
 def _selected(name: str) -> Callable[[Colors, Rows], FloatArray]:

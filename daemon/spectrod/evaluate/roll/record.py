@@ -1,12 +1,12 @@
 """What is kept of one roll. It is stored in parts, so that a commit writes only what changed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 from spectrod.core.codes import Verdict
 from spectrod.core.fields import Json
-from spectrod.core.measurement import STEPS, MeasurementBody
+from spectrod.core.measurement import STEPS, Position, Quality
 
 from ..doubts import is_doubted
 from ..lot_stats import is_possible
@@ -27,10 +27,7 @@ class Roll:
     """For lamps, the axes of `delta` that have values. The cells sum those in place of CIELAB."""
     _stored_ended: tuple[int, int] = (0, 0)
 
-    def add(self, body: MeasurementBody) -> None:
-        quality, position = body["quality"], body.get("position")
-        if not (quality and position):
-            return
+    def add(self, quality: Quality, position: Position, lab: Sequence[float] | None) -> None:
         standard, of_lamps = (quality["standard"], quality["version"]), quality["formula"] == STEPS
         if self.standard:
             # A lamp's differences count from its version's target, while CIELAB is absolute.
@@ -41,7 +38,6 @@ class Roll:
         failed, doubted = quality["verdict"] is Verdict.FAIL, is_doubted(quality)
         warned = quality["verdict"] is Verdict.WARN and not doubted
         cell = Cell(1, failed, warned, doubted)
-        lab = body["color"].get(quality["condition"], {}).get("lab")
         delta_e = quality["delta_e"] if is_possible(quality) else None
         if of_lamps:
             level, u, v = (quality["delta"][axis] for axis in ("l", "a", "b"))

@@ -63,7 +63,7 @@ class Site(Observer):
     def on_measurements(self, batch: Sequence[Measurement]) -> None:
         last = batch[-1]
         if tile := self._board.tiles.get((self._line.name, last.instrument)):
-            qualities = [measurement.body["quality"] for measurement in batch]
+            qualities = [measurement.quality for measurement in batch]
             self._board.measured(tile, orjson.Fragment(last.payload), last.taken_s, qualities)
 
     def on_current(self, instrument: str, current: Current) -> None:

@@ -166,7 +166,7 @@ class Station:
         if status and self._line.hung:
             status = replace(status, state=State.FAULT)
         current = self._current(status)
-        reason, quality = self._reason(current), result.body["quality"] if result else None
+        reason, quality = self._reason(current), result.quality if result else None
         product_error = self._product_error if self._wrong_product() else Error.NONE
         return Snapshot(
             heartbeat=int(time.monotonic() * 10),

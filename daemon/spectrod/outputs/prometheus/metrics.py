@@ -198,7 +198,7 @@ def _add_current(page: _Page, name: str, current: Current) -> None:
         light = cast(Mapping[str, float | None], last.body.get("light"))
         for quantity in LIGHT_NUMBERS if light else ():
             page.add("light", light[quantity], instrument=name, quantity=quantity)
-    if current.verdict and (quality := last.body["quality"]):
+    if current.verdict and (quality := last.quality):
         page.add("color_delta_e", quality["delta_e"], instrument=name)
         for axis, delta in cast(Mapping[str, float | None], quality["delta"]).items():
             page.add("color_delta", delta, instrument=name, axis=axis)
