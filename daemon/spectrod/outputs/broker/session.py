@@ -51,7 +51,7 @@ class Session:
         self._loop = asyncio.get_running_loop()
         self._wire = Wire(login, settings)
         self._wire.on_message = lambda message: self.on_message(message)
-        self._wire.on_acks = self._acknowledged
+        self._wire.on_acks, self._wire.on_read = self._acknowledged, self._offer_room
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
@@ -102,6 +102,7 @@ class Session:
         else:
             self._acknowledged([(id_, QUOTA_EXCEEDED) for id_ in same])
             self._dropping_since_s = since_s
+            self._offer_room()
 
     def _lose_for_silence(self) -> None:
         message = f"a message was not acknowledged for {self._keepalive_s} s"
@@ -129,13 +130,11 @@ class Session:
                 on_ack(reason)
         if accepted:
             self.pace.accepted(accepted)
-        if not self._offer_is_due:
-            self._offer_is_due = True
-            self._loop.call_soon(self._offer_room)
+        self._offer_is_due = True
 
     def _offer_room(self) -> None:
-        self._offer_is_due = False
-        if not self._wire.lost.done():
+        is_due, self._offer_is_due = self._offer_is_due, False
+        if is_due and not self._wire.lost.done():
             self.on_room()
 
     def _wake_at_the_pace(self) -> None:

@@ -55,6 +55,8 @@ class Wire:
         self.on_message: Callable[[Message], None] = lambda message: None
         self.on_acks: Callable[[list[tuple[int, int]]], None] = lambda acks: None
         """Packet ids, each with its reason code."""
+        self.on_read: Callable[[], None] = lambda: None
+        """All that came together has been handed on. What this sends is written at once."""
         self.announced: Any = None
         """The CONNACK's properties, once it has come."""
         self._url = url = login.url
@@ -62,6 +64,7 @@ class Wire:
         self._loop, self._thread = asyncio.get_running_loop(), threading.get_ident()
         self.lost: asyncio.Future[BrokerError] = self._loop.create_future()
         self._outgoing: list[bytes] = []
+        self._is_flush_due = False
         self._unread, self._is_closed = bytearray(), False
         self._pings: deque[Callable[[], None] | None] = deque()
         self._client = aiomqtt.Client(
@@ -147,6 +150,11 @@ class Wire:
             # paho takes the first packet, and so knows that the link is alive.
             while not read_one() and self._unread:
                 self._take_acks()
+            self._is_flush_due = True
+            try:
+                self.on_read()
+            finally:
+                self._flush()
 
         def acknowledged(packet_type: str) -> int:
             # Read by hand: paho cannot parse "packet too large", which Mosquitto puts in a PUBACK.
@@ -236,7 +244,8 @@ class Wire:
 
     def send(self, packet: bytes) -> None:
         """All that is sent in one turn of the loop is written together."""
-        if not self._outgoing:
+        if not self._is_flush_due:
+            self._is_flush_due = True
             self._loop.call_soon(self._flush)
         self._outgoing.append(packet)
 
@@ -246,10 +255,13 @@ class Wire:
         self.send(PINGREQ)
 
     def _flush(self) -> None:
-        packets, self._outgoing = self._outgoing, []
+        packets, self._outgoing, self._is_flush_due = self._outgoing, [], False
         if packets and not self.lost.done():
-            # Past paho's own record of each message, which serves only to resend within a session.
-            self._paho._packet_queue(PUBLISH, b"".join(packets), 0, 1)
+            # Past paho's record of each message, which serves only to resend within a session,
+            # and past its wait for a socket that is nearly always ready.
+            data = b"".join(packets)
+            queued = {"command": PUBLISH, "qos": 1, "packet": data}
+            self._paho._out_packet.append(queued | {"pos": 0, "to_process": len(data)})
             self._write()
 
     @property
