@@ -93,7 +93,7 @@ class DriftAlarms:
             if quality and (not head["flags"] or NO_COLOR.isdisjoint(head["flags"]))
         ]
         # A lamp may have no level. A reading with no color lacks the others too, and is skipped.
-        rows: list[Any] = [(delta["l"] or 0.0, delta["a"], delta["b"]) for delta in deltas]
+        rows: list[Any] = [x for each in deltas for x in (each["l"] or 0.0, each["a"], each["b"])]
         for alarm in self._chart.update(rows):
             if alarm.active != (alarm.axis in self._active) and (alarm.active or self._may_clear()):
                 self._set(alarm.axis, alarm.active, alarm.message)

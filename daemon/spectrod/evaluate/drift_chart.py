@@ -237,8 +237,11 @@ class DriftChart:
         step = (chart.steps * slopes).max(axis=1, keepdims=True)
         clear = 1 - _CLEARANCE_SIGMAS * step / _MEDIAN_STEP / chart.doubts[:, None]
         threshold = np.minimum(settings.threshold, clear)
+        used = self._gauge.used(chart.means)[:, None]
+        if True not in self._alarmed and (used < threshold).all():
+            return []
         band = np.maximum(threshold, _HYSTERESIS_LIMITS * self._limit_per_step * step)
-        used, shares = self._gauge.used(chart.means)[:, None], chart.shifts * slopes
+        shares = chart.shifts * slopes
         blamed = _BLAMED_SHARE * shares.max(axis=1, keepdims=True)
         begins, lasts = (
             (used >= threshold - slack * band)

@@ -5,7 +5,7 @@ import fcntl
 import shutil
 import sqlite3
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -22,6 +22,7 @@ from .schema import DATABASE, corrupt, explain, open_for_writing
 from .writer import Writer, last_seqs
 
 T = TypeVar("T")
+_Entry = tuple[Change, asyncio.Future[None] | None]
 
 _MOST_CHANGES = 10_000
 _UNSTORABLE = "unstorable"
@@ -36,10 +37,10 @@ class Store:
         """Called in commit order, whether or not the committer still waits."""
         self.failure: StoreError | None = None
         """Why the last write failed, until measurements can be written again."""
-        self._queue: list[tuple[Change, asyncio.Future[None]]] = []
+        self._queue: deque[list[_Entry]] = deque()
+        self._unfinished = 0
         self._deferred: dict[tuple[str, str], Any] = {}
         self._soon: asyncio.TimerHandle | None = None
-        self._writing: asyncio.Task[None] | None = None
         self._busy_since: float | None = None
         self._backlog_turn = asyncio.Semaphore(8)
         with ExitStack() as stack:
@@ -113,17 +114,17 @@ class Store:
     def commit(self, change: Change) -> asyncio.Future[None]:
         """Queue a change. The future is done once it is on the disk, or raises `StoreError`."""
         done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        if len(self._queue) >= _MOST_CHANGES:
+        if self._unfinished >= _MOST_CHANGES:
             done.set_exception(StoreError("store_failed", f"writing {self.path} has stalled"))
             return done
-        if self._deferred:
-            unheeded = done.get_loop().create_future()
-            unheeded.cancel()
-            self._queue.append((Change(state=self._deferred), unheeded))
-            self._deferred = {}
-        self._queue.append((change, done))
-        if self._writing is None:
-            self._writing = asyncio.create_task(self._write_queue(), name="store")
+        entries: list[_Entry] = [(Change(state=self._deferred), None)] if self._deferred else []
+        entries.append((change, done))
+        self._deferred = {}
+        self._unfinished += len(entries)
+        self._busy_since = self._busy_since or time.monotonic()
+        self._queue.append(entries)
+        # At once, and not at the loop's next turn: the thread writes while the loop computes.
+        self._thread.submit(self._write_queue, done.get_loop())
         return done
 
     def with_next_commit(self, key: tuple[str, str], value: object) -> None:
@@ -142,29 +143,30 @@ class Store:
 
     async def flushed_so_far(self) -> None:
         """Wait for the changes that are queued now, whatever becomes of them."""
-        if self._writing or self._deferred:
+        if self._unfinished or self._deferred:
             with suppress(StoreError):
                 await self.commit(Change())
 
-    async def _write_queue(self) -> None:
-        try:
-            while self._queue:
-                group, self._queue = self._queue, []
-                self._busy_since = time.monotonic()
-                errors = await self._in_thread(self._write, [change for change, _ in group])
-                for (change, done), error in zip(group, errors, strict=True):
-                    if error is None:
-                        self._committed(change)
-                    elif error.code != _UNSTORABLE:
-                        self.failure = error
-                    if done.done():
-                        continue
-                    if error:
-                        done.set_exception(StoreError(error.code, str(error)))
-                    else:
-                        done.set_result(None)
-        finally:
-            self._writing = self._busy_since = None
+    def _write_queue(self, loop: asyncio.AbstractEventLoop) -> None:
+        """In the thread: all that has been queued goes into one transaction."""
+        if group := [entry for _ in range(len(self._queue)) for entry in self._queue.popleft()]:
+            errors = self._write([change for change, _ in group])
+            loop.call_soon_threadsafe(self._written, group, errors)
+
+    def _written(self, group: Sequence[_Entry], errors: Sequence[StoreError | None]) -> None:
+        self._unfinished -= len(group)
+        self._busy_since = time.monotonic() if self._unfinished else None
+        for (change, done), error in zip(group, errors, strict=True):
+            if error is None:
+                self._committed(change)
+            elif error.code != _UNSTORABLE:
+                self.failure = error
+            if done is None or done.done():
+                continue
+            if error:
+                done.set_exception(StoreError(error.code, str(error)))
+            else:
+                done.set_result(None)
 
     def _committed(self, change: Change) -> None:
         if change.measurements:

@@ -1,24 +1,30 @@
 """Every write to the database. It runs in the store's own thread."""
 
 import functools
+import math
 import secrets
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain, repeat
+from operator import add
 from typing import Any, get_args
 
 import orjson
 
 from spectrod.core.clock import now_ms
 from spectrod.core.codes import VERDICT_KEYS, Verdict
-from spectrod.core.measurement import Measurement, Quality
+from spectrod.core.measurement import Measurement
 from spectrod.core.records import Event
 
 from .changes import Change, Kind, Lane
 
+_Messages = Sequence[Measurement | Event]
+
 # A cursor that no output owns: it keeps `seq` counting after a lane's rows have been removed.
 PURGED = "purged"
-# SQLite binds plain text several times faster than an enum.
+# sqlite3 binds int, float, str and bytearray several times faster than bytes, None or an enum.
+_NULL = math.nan  # SQLite stores it as NULL
 _VERDICT_TEXT = dict(zip(Verdict, VERDICT_KEYS, strict=True))
 
 
@@ -27,11 +33,13 @@ def _insert_sql(target: str, columns: int, rows: int) -> str:
     return f"INSERT {target} VALUES " + ",".join(["(" + ",".join("?" * columns) + ")"] * rows)
 
 
-def _judged_columns(quality: Quality | None) -> tuple[object, ...]:
+def _own_columns(measurement: Measurement) -> tuple[object, ...]:
+    recipe, raw, quality = measurement.recipe, bytearray(measurement.raw), measurement.quality
+    lot = _NULL if measurement.head["lot"] is None else measurement.head["lot"]
     if quality is None:
-        return (None,) * 5
-    delta = quality["delta"]
-    return _VERDICT_TEXT[quality["verdict"]], quality["delta_e"], delta["l"], delta["a"], delta["b"]
+        return recipe, raw, lot, *(_NULL,) * 5
+    verdict, delta = _VERDICT_TEXT[quality["verdict"]], quality["delta"]
+    return recipe, raw, lot, verdict, quality["delta_e"], delta["l"], delta["a"], delta["b"]
 
 
 def last_seqs(db: sqlite3.Connection) -> dict[Lane, int]:
@@ -79,30 +87,28 @@ class Writer:
     def commit(self, changes: Sequence[Change]) -> None:
         seqs: dict[Lane, int] = {}
         rows = dict(self._rows)
-        numbered: list[tuple[Measurement | Event, str, int, bytes]] = []
+        numbered: list[tuple[_Messages, list[str], range, list[bytes]]] = []
 
-        def number(lane: Lane, messages: Sequence[Measurement | Event]) -> list[tuple[Any, ...]]:
+        def number(lane: Lane, messages: _Messages) -> list[tuple[Any, ...]]:
             seq, row = seqs.get(lane) or self._seqs.get(lane, 0), rows[lane.kind]
-            prefix, name, columns = f"{self._run}-{lane.kind[0]}", lane.instrument, []
-            for message in messages:
-                seq, row = seq + 1, row + 1
-                id_ = f"{prefix}{row}"
-                head = b'{"schema":1,"id":"%b","seq":%d,' % (id_.encode(), seq)
-                payload = head + message.payload[1:]
-                numbered.append((message, id_, seq, payload))
-                columns.append((row, name, seq, message.time_ms, payload))
-            seqs[lane], rows[lane.kind] = seq, row
-            return columns
+            seqs[lane], rows[lane.kind] = seq + len(messages), row + len(messages)
+            own_seqs, own_rows = range(seq + 1, seqs[lane] + 1), range(row + 1, rows[lane.kind] + 1)
+            prefix = f"{self._run}-{lane.kind[0]}"
+            start = b'{"schema":1,"id":"%b%%d","seq":%%d,' % prefix.encode()
+            payloads = [
+                start % (row, seq) + message.payload[1:]
+                for row, seq, message in zip(own_rows, own_seqs, messages, strict=True)
+            ]
+            numbered.append((messages, [f"{prefix}{row}" for row in own_rows], own_seqs, payloads))
+            times_ms, blobs = [message.time_ms for message in messages], map(bytearray, payloads)
+            return list(zip(own_rows, repeat(lane.instrument), own_seqs, times_ms, blobs))
 
         measurements: list[Any] = []
         events: list[Any] = []
         for change in changes:
             if batch := change.measurements:
-                lane = Lane("measurement", batch[0].instrument)
-                for m, numbers in zip(batch, number(lane, batch), strict=True):
-                    measurements += numbers
-                    measurements += (m.recipe, m.raw, m.head["lot"])
-                    measurements += _judged_columns(m.quality)
+                numbers = number(Lane("measurement", batch[0].instrument), batch)
+                measurements += chain.from_iterable(map(add, numbers, map(_own_columns, batch)))
             for event in change.events:
                 events += number(Lane.of_event(event), [event])[0]
 
@@ -115,8 +121,9 @@ class Writer:
 
         self._seqs.update(seqs)
         self._rows = rows
-        for message, id_, seq, payload in numbered:
-            message.id, message.seq, message.payload = id_, seq, payload
+        for columns_of_batch in numbered:
+            for message, id_, seq, payload in zip(*columns_of_batch, strict=True):
+                message.id, message.seq, message.payload = id_, seq, payload
 
     def _write_rest(self, changes: Sequence[Change]) -> None:
         state: list[Any] = []

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spectrod_colorimetry import FloatArray
 
 from .._printed import odd_decimals
 
 _MARKS_TO_BLANKS = bytes.maketrans(b",;", b"  ")
+_DIGITS_TO_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 # With fewer values a curve is not smooth from band to band; with more, the daemon looks at pixels.
 _BANDS = range(12, 129)
@@ -41,9 +41,9 @@ class DecimalsWatch:
             if b";" not in text or b"," not in text:
                 return {}
             text = text.replace(b",", b".")
-        chars = np.frombuffer(text, np.uint8)
-        if self._fixed and self._all_have(self._fixed, chars, len(lines)):
+        if self._fixed and self._all_have(self._fixed, text, len(lines)):
             return {}
+        chars = np.frombuffer(text, np.uint8)
         is_digit = chars - ord("0") < 10
         points = np.flatnonzero(chars == ord("."))
         others = np.flatnonzero(~is_digit)
@@ -65,14 +65,10 @@ class DecimalsWatch:
         }
         return {index: why for index, why in found.items() if why}
 
-    def _all_have(self, decimals: int, chars: NDArray[np.uint8], lines: int) -> bool:
-        points = np.flatnonzero(chars == ord("."))
-        if len(points) != self._count * lines or points[-1] + decimals + 1 >= len(chars):
-            return False
-        # After a short number, a separator or the next number's digits stand in these places.
-        last, after = chars[points + decimals] - ord("0"), chars[points + decimals + 1] - ord("0")
-        before = chars[points + decimals - 1] - ord("0")
-        return bool(last.max() < 10 and before.max() < 10 and after.min() >= 10)
+    def _all_have(self, decimals: int, text: bytes, lines: int) -> bool:
+        shapes, fraction = text.translate(_DIGITS_TO_ZEROS), b"." + b"0" * decimals
+        counts = shapes.count(b"."), shapes.count(fraction)
+        return counts == (self._count * lines,) * 2 and fraction + b"0" not in shapes
 
 
 def split_fields(line: bytes) -> list[bytes]:
