@@ -24,7 +24,7 @@ from ._training import Training
 from ._uncertainty import uncertainty
 
 _LARGEST_FILE = 4_000_000
-_BLOCK = 128  # readings whose temporaries stay in the processor's cache
+_BLOCK_VALUES = 25_600  # readings times pairs, whose temporaries stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -129,12 +129,12 @@ class Profile:
         spectra = _stored.on_grid(values, self.grid, "profile")
         rows, shape = spectra.reshape(-1, self.grid.count), spectra.shape[:-1]
         anchor = None if hitched_at is None else _stored.on_grid(hitched_at, self.grid, "hitch")
-        if len(rows) <= _BLOCK:
+        pairs = len(self._training.names) if self._training else 0
+        block = max(_BLOCK_VALUES // max(pairs, self.grid.count, 50), 128)
+        if len(rows) <= block:
             corrected, stated, outside = self._assess(rows, anchor)
         else:
-            blocks = [
-                self._assess(rows[i : i + _BLOCK], anchor) for i in range(0, len(rows), _BLOCK)
-            ]
+            blocks = [self._assess(rows[i : i + block], anchor) for i in range(0, len(rows), block)]
             corrected = np.concatenate([block.values for block in blocks])
             outside = np.concatenate([block.outside for block in blocks])
             known = [block.uncertainty for block in blocks if block.uncertainty is not None]

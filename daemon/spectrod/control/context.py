@@ -1,6 +1,5 @@
 """What the instruments of a node share."""
 
-import asyncio
 from dataclasses import dataclass, field
 
 from spectrod.core.errors import Refusal
@@ -9,6 +8,7 @@ from spectrod.evaluate.settings import ColorSettings
 from spectrod.store.queries import Queries
 from spectrod.store.store import Store
 
+from .batches import Batches
 from .events import Events
 from .hub import Hub
 from .standards import Standards
@@ -36,5 +36,4 @@ class Context:
     """Why nothing can be committed: the store refuses, or a write has stalled."""
     lab_coverage: dict[str, Coverage] = field(default_factory=dict)
     """By instrument."""
-    large_batches: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(6))
-    """Bounds the memory of measurements that await their commit, however many sources flood."""
+    batches: Batches = field(default_factory=Batches)

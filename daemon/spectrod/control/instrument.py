@@ -451,7 +451,8 @@ class Instrument:
             all_refused = self.recorder.discarded["implausible"] - refused == len(frames)
             if self._source.failed(len(frames)) if all_refused else self._source.succeeded():
                 self.publish_status()
-            if earlier or self.recorder.last_is_outdated:
+            is_overtaken = booking.epoch != self._state.epoch
+            if earlier or is_overtaken or self.recorder.last_is_outdated:
                 self.withdraw_verdict(Withdrawal.CHANGE)
             elif self.recorder.last_is_unjudged:
                 self.withdraw_verdict()

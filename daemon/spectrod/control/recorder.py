@@ -4,7 +4,6 @@ import asyncio
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
@@ -25,6 +24,7 @@ from spectrod.store.changes import Change, Record, StoreError
 from spectrod_colorimetry import FloatArray
 from spectrod_drivers import Frame
 
+from .batches import Pause
 from .drift_alarms import DriftAlarms
 from .lots import Lots
 from .positions import Positions
@@ -42,7 +42,6 @@ _IMPLAUSIBLE = (
 _NO_PRODUCT = (
     "the gate saw no product under the sensor; present the product, or check `gate` in the config"
 )
-_SMALL_BATCH = 16
 _NO_EPOCH = -1
 _SAME_FILE_TIME_S = 0.05
 
@@ -124,33 +123,44 @@ class Recorder:
     async def record(
         self, pipeline: Pipeline, frames: Sequence[Frame], booking: Booking
     ) -> list[Measurement]:
-        flags, epoch, earlier, asked = booking
         self.last_is_unjudged = self.last_is_outdated = False
-        async with self._context.large_batches if len(frames) > _SMALL_BATCH else nullcontext():
-            times_ms = [frame.time_ns // 1_000_000 for frame in frames]
-            raw = pipeline.recipe.raw_of(frames)
-            with np.errstate(all="ignore"):
-                values = pipeline.uncorrected(raw)
-            own = self.screening.flags(pipeline, frames, raw, values)
-            heads = self._heads(frames, times_ms, flags, own)
-            if earlier:
-                epoch = _NO_EPOCH
-                self._book_to(earlier, heads)
-            self.positions.attach(heads, frames, asked=asked)
-            run = pipeline.run(raw, heads, values)
-            results, unwanted = run.results, self._unwanted(pipeline, run, own, asked)
-            if self.tiles.is_armed() and not asked:
-                of_tiles = self.tiles.among(pipeline, values, results.qualities) & ~unwanted
-                self.discarded["calibration_tile"] += int(of_tiles.sum())
-                unwanted, self.last_is_unjudged = unwanted | of_tiles, bool(of_tiles[-1])
-            if unwanted.any():
-                kept = np.flatnonzero(~unwanted).tolist()
-                raw, results, times_ms = raw[kept], results.take(kept), [times_ms[i] for i in kept]
-            batch = _Batch(pipeline, epoch, raw, results, times_ms)
-            measurements = await self._keep(batch, frames, asked)
-        if run.implausible[-1] and results:  # it is newer than those that were just committed
+        windowed = bool(self._settings.window_s and not (booking.asked or frames[0].bookmark))
+        async with self._context.batches.until_committed(len(frames)):
+            async with self._context.batches.computing(len(frames)) as pause:
+                batch, ends_implausibly = await self._judge(pipeline, frames, booking, pause)
+                await pause()
+                measurements = [] if windowed else self._measurements(batch)
+            await self._keep(batch, measurements, frames)
+        if ends_implausibly and batch.results:  # it is newer than those that were just committed
             self._report_fault("implausible", _IMPLAUSIBLE)
         return measurements
+
+    async def _judge(
+        self, pipeline: Pipeline, frames: Sequence[Frame], booking: Booking, pause: Pause
+    ) -> tuple[_Batch, bool]:
+        """Also gives whether the last frame was implausible."""
+        flags, epoch, earlier, asked = booking
+        times_ms = [frame.time_ns // 1_000_000 for frame in frames]
+        raw = pipeline.recipe.raw_of(frames)
+        with np.errstate(all="ignore"):
+            values = pipeline.uncorrected(raw)
+        own = self.screening.flags(pipeline, frames, raw, values)
+        heads = self._heads(frames, times_ms, flags, own)
+        if earlier:
+            epoch = _NO_EPOCH
+            self._book_to(earlier, heads)
+        self.positions.attach(heads, frames, asked=asked)
+        await pause()
+        run = pipeline.run(raw, heads, values)
+        results, unwanted = run.results, self._unwanted(pipeline, run, own, asked)
+        if self.tiles.is_armed() and not asked:
+            of_tiles = self.tiles.among(pipeline, values, results.qualities) & ~unwanted
+            self.discarded["calibration_tile"] += int(of_tiles.sum())
+            unwanted, self.last_is_unjudged = unwanted | of_tiles, bool(of_tiles[-1])
+        if unwanted.any():
+            kept = np.flatnonzero(~unwanted).tolist()
+            raw, results, times_ms = raw[kept], results.take(kept), [times_ms[i] for i in kept]
+        return _Batch(pipeline, epoch, raw, results, times_ms), bool(run.implausible[-1])
 
     def _heads(
         self,
@@ -211,9 +221,12 @@ class Recorder:
             unwanted = unwanted | absent
         return unwanted
 
-    async def _keep(self, batch: _Batch, frames: Sequence[Frame], asked: bool) -> list[Measurement]:
+    async def _keep(
+        self, batch: _Batch, measurements: list[Measurement], frames: Sequence[Frame]
+    ) -> None:
+        """Results without `measurements` go into the window."""
         results, window = batch.results, self._window
-        windowed = bool(self._settings.window_s and results and not (asked or frames[0].bookmark))
+        windowed = bool(results and not measurements)
         if window and results:
             alike = window.readings.pipeline is batch.pipeline and window.epoch == batch.epoch
             if not (windowed and alike):
@@ -222,11 +235,9 @@ class Recorder:
         await self.lots.add(batch.pipeline, results, batch.times_ms)
         if self.positions.is_in_use and results and (lot := results.heads[0]["lot"]):
             await self._add_to_roll(lot, results)
-        measurements = []
         if windowed:
             await self._add_to_window(batch)
         else:
-            measurements = self._measurements(batch)
             if measurements and "written" in results.heads[-1]:
                 self._date_by_their_files(measurements)
             await self._commit(batch.pipeline, measurements, frames, len(results))
@@ -234,7 +245,6 @@ class Recorder:
         self.doubted += sum([is_doubted(quality) for quality in qualities if quality["doubts"]])
         if batch.epoch != _NO_EPOCH:
             self._drift.update(results)
-        return measurements
 
     async def _add_to_roll(self, lot: str, results: Results) -> None:
         if self._rolls is None:

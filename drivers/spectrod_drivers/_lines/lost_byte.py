@@ -10,7 +10,8 @@ from spectrod_colorimetry import FloatArray
 from .._printed import odd_decimals
 
 _MARKS_TO_BLANKS = bytes.maketrans(b",;", b"  ")
-_DIGITS_TO_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+# Every digit becomes 0, a point stays, and all else becomes a blank.
+_SHAPES = b" " * ord(".") + b". " + b"0" * 10 + b" " * (255 - ord("9"))
 
 # With fewer values a curve is not smooth from band to band; with more, the daemon looks at pixels.
 _BANDS = range(12, 129)
@@ -66,9 +67,8 @@ class DecimalsWatch:
         return {index: why for index, why in found.items() if why}
 
     def _all_have(self, decimals: int, text: bytes, lines: int) -> bool:
-        shapes, fraction = text.translate(_DIGITS_TO_ZEROS), b"." + b"0" * decimals
-        counts = shapes.count(b"."), shapes.count(fraction)
-        return counts == (self._count * lines,) * 2 and fraction + b"0" not in shapes
+        shapes, count = text.translate(_SHAPES), self._count * lines
+        return shapes.count(b".%b " % (b"0" * decimals)) == count == shapes.count(b".")
 
 
 def split_fields(line: bytes) -> list[bytes]:
