@@ -148,6 +148,10 @@ class Line:
             lambda: self.plant.log().count("MQTT: connected") == self._starts, self.plant.log
         )
         self.ready_s = time.perf_counter() - began
+        wait_until(
+            lambda: self.plant.log().count("HTTP: listening") == self._starts, self.plant.log
+        )
+        self.serving_s = time.perf_counter() - began
         if self._raw:
             self._calibrate()
 

@@ -78,11 +78,12 @@ def main():
 
         def start_and_idle(env):
             with line(80, env=env) as running:
-                return running.ready_s, 100 * running.idle_share(3)
+                return running.ready_s, running.serving_s, 100 * running.idle_share(3)
 
         rest = by_turns(min(rounds, 5), start_and_idle, *envs)
 
-    names = "median latency, ms", "p99 latency, ms", "start with 80, s", "idle with 80, % of a core"
+    names = ["median latency, ms", "p99 latency, ms", "start with 80, until it publishes, s"]
+    names += ["the same, until the page is served, s", "idle with 80, % of a core"]
     for name, figure, ratio in zip(names, *np.hstack([delays, rest]), strict=True):
         report(name, f"{figure:.2f}; {ratio:.2f} of its figure", "1 at most", ratio <= 1)
     return bool(report.missed)

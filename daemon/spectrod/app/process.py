@@ -1,7 +1,6 @@
 """The daemon as a process: signals, reloading, and what systemd expects to hear."""
 
 import asyncio
-import gc
 import logging
 import os
 import signal
@@ -15,8 +14,8 @@ from spectrod.store.store import Store
 
 from .config import Config, ConfigError, load_config
 from .log import Log
-from .memory import keep_giving_back
 from .node import Node
+from .runtime import end_starting, keep_giving_back
 
 _log = logging.getLogger(__name__)
 
@@ -44,7 +43,7 @@ async def serve(config: Config, store: Store, log: Log) -> None:
     await node.start()
     _log.info("spectrod %s runs %s from %s", __version__, node.name, config.path)
     _notify("READY=1")
-    gc.freeze()  # what start-up built stays, so no collection need look at it
+    end_starting()
     tasks = [
         asyncio.create_task(keep_giving_back(), name="memory"),
         asyncio.create_task(_reload_when_asked(node, log, reload), name="reload"),

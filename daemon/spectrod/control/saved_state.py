@@ -143,7 +143,8 @@ class SavedState:
             await self.commit_or_keep_in_memory(standards=standards, configured_standards=standards)
         profile = profile_of(settings.profile) if settings.profile else None
         if (id_ := profile.id if profile else None) != self.values.configured_profile:
-            self._unsaved += [self.record_of(profile)] if profile else []
+            if id_ and settings.profile:
+                self._unsaved.append(Record(id_, "profile", self._name, settings.profile))
             await self.commit_or_keep_in_memory(configured_profile=id_, **self.activating(profile))
 
     async def _date_the_present_period(self) -> None:

@@ -22,12 +22,8 @@ class Model(BaseModel):
     @classmethod
     def _true_is_no_number(cls, table: Any) -> Any:
         for key, value in table.items() if isinstance(table, dict) else ():
-            field = cls.model_fields.get(key)
-            if (
-                isinstance(value, bool)
-                and field
-                and re.search(r"\b(int|float)\b", str(field.annotation))
-            ):
+            field = cls.model_fields.get(key) if isinstance(value, bool) else None
+            if field and re.search(r"\b(int|float)\b", str(field.annotation)):
                 raise ValueError(f"{key}: expected a number, not {str(value).lower()}")
         return table
 

@@ -3,7 +3,6 @@
 import gc
 import importlib
 import os
-import sys
 
 import click
 
@@ -113,7 +112,4 @@ def main() -> None:
     # The matrices are small: BLAS threads would only spin beside the event loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(30_000)  # a batch of spectra is thousands of short-lived lists, with no cycles
-    # A thread that lets go of the GIL often, as numpy's does, wins it back before the event loop
-    # wakes. At Python's 5 ms, an import of standards would hold up measuring for seconds.
-    sys.setswitchinterval(0.00005)
     _spectrod(prog_name="spectrod")

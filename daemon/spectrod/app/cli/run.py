@@ -1,7 +1,6 @@
 """`spectrod run` and `spectrod check`."""
 
 import asyncio
-import gc
 import os
 import signal
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import click
 
 from spectrod.app.config import Config, ConfigError, load_config
+from spectrod.app.runtime import begin_starting
 from spectrod.core.errors import Refusal
 from spectrod.store.platform import network_disk_warning, require_sqlite
 
@@ -55,7 +55,7 @@ def run(source: Path | None) -> None:
     read the config again.
     """
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
-    gc.disable()  # until the imports are done: they make many objects, and no garbage
+    begin_starting()
     config = read_config(or_default(source))
 
     from spectrod.app.log import Log
@@ -66,8 +66,6 @@ def run(source: Path | None) -> None:
     log.configure(config.log.level, config.log.format)
     try:
         store = Store(config.data_dir)
-        gc.freeze()
-        gc.enable()
         asyncio.new_event_loop().run_until_complete(serve(config, store, log))
     except Refusal as error:
         raise Mistake(str(error)) from None

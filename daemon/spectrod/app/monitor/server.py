@@ -17,6 +17,7 @@ from spectrod.outputs.http.live import live_route
 from spectrod.outputs.http.routes import Route
 from spectrod.outputs.http.server import Server
 from spectrod.outputs.http.settings import HttpSettings
+from spectrod.outputs.ports import listening
 
 from .agreement import agreement
 from .plant import TOPICS, Plant
@@ -108,10 +109,11 @@ async def run(mqtt: MqttSettings, http: HttpSettings) -> None:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     monitor = _Monitor(mqtt)
     server = Server(http, monitor.routes(), monitor.health, {"kind": "plant", "commands": False})
-    await first_of(
-        http=server.run(),
-        mqtt=monitor.listen(),
-        compare=monitor.compare(),
-        age=monitor.age_verdicts(),
-        stop=stop.wait(),
-    )
+    async with listening(http.listen, "listen") as sockets:
+        await first_of(
+            http=server.run(sockets),
+            mqtt=monitor.listen(),
+            compare=monitor.compare(),
+            age=monitor.age_verdicts(),
+            stop=stop.wait(),
+        )

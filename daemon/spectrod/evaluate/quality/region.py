@@ -1,7 +1,7 @@
 """The shape of a tolerance in CIELAB around one standard."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -107,10 +107,16 @@ class Region:
         return inside
 
     def _metric_of(self, formula: Formula) -> FloatArray:
-        unit = np.eye(3)
-        steps = _METRIC_STEP * (unit[:, None] + unit[None, :])
-        both_ways = formula(self.lab, self.lab + np.stack([steps, -steps]), self.white)
-        sums = (both_ways**2).mean(axis=0) / _METRIC_STEP**2  # Mii + Mjj + 2·Mij
-        diagonal = np.diag(sums) / 4
-        metric: FloatArray = (sums - diagonal[:, None] - diagonal[None, :]) / 2
-        return metric
+        return _metric(formula, tuple(self.lab.tolist()), tuple(self.white.tolist())).copy()
+
+
+@lru_cache(maxsize=64)
+def _metric(formula: Formula, lab: tuple[float, ...], white: tuple[float, ...]) -> FloatArray:
+    """Cached, since the verdict and the drift chart of each instrument on a product need it."""
+    unit = np.eye(3)
+    steps = _METRIC_STEP * (unit[:, None] + unit[None, :])
+    both_ways = formula(lab, np.stack([steps, -steps]) + lab, white)
+    sums = (both_ways**2).mean(axis=0) / _METRIC_STEP**2  # Mii + Mjj + 2·Mij
+    diagonal = np.diag(sums) / 4
+    metric: FloatArray = (sums - diagonal[:, None] - diagonal[None, :]) / 2
+    return metric

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import re
+import socket
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -70,10 +71,9 @@ class Server:
         self._idle_since: dict[web.RequestHandler, float] = {}
         self._description: Json | None = None
         self._unsent_bytes = 0
-        self.listening = False
 
-    async def run(self) -> None:
-        """Serve until cancelled."""
+    async def run(self, sockets: Sequence[socket.socket]) -> None:
+        """Serve on these listening sockets until cancelled."""
         listen = self._settings.listen
         try:
             tls = await asyncio.to_thread(self._settings.tls_context)
@@ -97,27 +97,23 @@ class Server:
             full = len(server.connections) >= _MOST_CONNECTIONS
             return _TurnedAway() if full and not self._close_idle(server, 1.0) else server()
 
-        listener = None
+        listeners = []
         try:
-            try:
-                listener = await asyncio.get_running_loop().create_server(
-                    connection,
-                    *listen,
-                    ssl=tls,
-                    ssl_handshake_timeout=_HANDSHAKE_S if tls else None,
+            for each in sockets:
+                listeners.append(
+                    await asyncio.get_running_loop().create_server(
+                        connection,
+                        sock=each,
+                        ssl=tls,
+                        ssl_handshake_timeout=_HANDSHAKE_S if tls else None,
+                    )
                 )
-            except OSError as error:
-                raise Refusal(
-                    "port", f"cannot listen on {listen}: {error.strerror}; check `listen`"
-                ) from None
-            self.listening = True
             _log.info("HTTP: listening on %s://%s/", "https" if tls else "http", listen)
             while True:
                 await asyncio.sleep(_IDLE_S / 6)
                 self._close_idle(server, _IDLE_S)
         finally:
-            self.listening = False
-            if listener:
+            for listener in listeners:
                 listener.close()
             await runner.cleanup()
 

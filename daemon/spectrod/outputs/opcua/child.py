@@ -10,32 +10,11 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 import orjson
 
 from spectrod.core.errors import Refusal
-from spectrod.outputs.network import Address
 
 from .messages import LONGEST_LINE_BYTES, Setup, ToDaemon, ToServer, encode
 
 _START_S, _SILENT_S, _GOODBYE_S = 120.0, 10.0, 1.0
 _KEPT_BYTES = 2 << 10
-
-
-async def bind(address: Address) -> list[socket.socket]:
-    """Bound here, so that a taken port is known at once. The child listens once it can answer."""
-    try:
-        found = await asyncio.get_running_loop().getaddrinfo(*address, type=socket.SOCK_STREAM)
-        with ExitStack() as stack:
-            listeners = []
-            for family, kind, protocol, _, where in dict.fromkeys(found):
-                listener = stack.enter_context(socket.socket(family, kind, protocol))
-                listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-                listener.bind(where)
-                listeners.append(listener)
-            stack.pop_all()
-            return listeners
-    except (OSError, UnicodeError) as error:
-        errno = getattr(error, "errno", None) or 0
-        reason = os.strerror(errno).lower() if errno > 0 else "there is no such host"
-        message = f"cannot listen on {address}: {reason}; check `opcua.listen`"
-        raise Refusal("port", message) from None
 
 
 class Child:

@@ -16,9 +16,10 @@ from spectrod.core.measurement import Measurement
 from spectrod.core.observer import Observer
 from spectrod.core.records import Caller
 from spectrod.core.tasks import cancel, first_of
+from spectrod.outputs.ports import bind
 from spectrod.outputs.users import UserSettings
 
-from .child import Child, bind, started
+from .child import Child, started
 from .feed import Feed
 from .messages import LEASE_S, Access, Answer, Call, Credentials, Setup
 from .settings import OpcUaSettings
@@ -55,7 +56,7 @@ class OpcUaOutput:
         self._running: tuple[Child, Feed] | None = None
 
     async def run(self, line: Line) -> None:
-        listeners = await bind(self._settings.listen)
+        listeners = await bind(self._settings.listen, "opcua.listen")
         async with started(self._setup(line), listeners) as child:
             feed = Feed(line, child)
             self._running = child, feed

@@ -16,6 +16,7 @@ from spectrod.outputs.http.board import Board
 from spectrod.outputs.http.routes import Route
 from spectrod.outputs.http.server import Server
 from spectrod.outputs.http.settings import HttpSettings
+from spectrod.outputs.ports import listening
 from support.waiting import DEADLINE_S, free_port
 
 LARGE = 9 << 20  # more than the kernel's buffers take
@@ -31,10 +32,11 @@ async def until(condition):
 async def serving(route):
     """Gives a client, and a function that asks for the route and then reads no more."""
     port = free_port()
-    server = Server(HttpSettings(listen=f"127.0.0.1:{port}"), [route], dict, {})
+    settings = HttpSettings(listen=f"127.0.0.1:{port}")
+    server = Server(settings, [route], dict, {})
     async with AsyncExitStack() as stack:
-        stack.push_async_callback(cancel, [asyncio.create_task(server.run())])
-        await until(lambda: asyncio.sleep(0, server.listening))
+        sockets = await stack.enter_async_context(listening(settings.listen, "listen"))
+        stack.push_async_callback(cancel, [asyncio.create_task(server.run(sockets))])
 
         async def stall():
             loop, client = asyncio.get_running_loop(), stack.enter_context(socket.socket())
