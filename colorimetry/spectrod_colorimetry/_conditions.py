@@ -1,6 +1,7 @@
 """Illuminants, and the conditions (illuminant and observer) under which color is computed."""
 
 import re
+import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -51,7 +52,8 @@ class Illuminant:
 
     def _resampled(self) -> FloatArray:
         nm = self.wavelengths_nm
-        if np.median(np.diff(nm)) >= 1:
+        # NumPy's median would import its masked arrays, which slows every start.
+        if statistics.median(np.diff(nm).tolist()) >= 1:
             return interpolate(nm, self.power, CIE_NM)
         # Sampling finer data would miss or exaggerate emission lines: share out their energy.
         inside = (nm >= CIE_NM[0] - 1) & (nm <= CIE_NM[-1] + 1)

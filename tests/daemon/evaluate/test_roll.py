@@ -76,7 +76,7 @@ def test_a_change_of_condition_or_a_clipped_reading_is_no_difference_in_the_web(
     assert found["differences"]["end_start"]["delta_e"] == 0
     assert [(s["from_m"], s["max_delta_e"]) for s in found["stretches"]] == [(20, None)]
     other = reading(20, None)
-    other["color"], other["quality"]["condition"] = {"A/10": {"lab": [48, 5, -25]}}, "A/10"
+    other["lab"], other["quality"]["condition"] = [48, 5, -25], "A/10"
     assert of([*readings, other])["differences"] == {}
 
 

@@ -1,6 +1,7 @@
 """A standard and its tolerance, ready to draw."""
 
 import json
+import statistics
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, get_args
@@ -70,5 +71,5 @@ def _outline(region: Region, level: Level) -> Any:
     closed = radii[np.isfinite(radii)]
     if closed.size == 0:
         return None
-    radii = np.minimum(radii, _OPEN_SIDE * max(np.median(closed), 1.0))
+    radii = np.minimum(radii, _OPEN_SIDE * max(statistics.median(closed.tolist()), 1.0))
     return rounded(_RAYS[:, 1:] * radii[:, None])
