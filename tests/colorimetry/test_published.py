@@ -92,6 +92,20 @@ def test_sharma_pairs_in_both_orders():
     assert_allclose(sc.delta_e_2000(one, two), published, atol=1e-4)
     assert_allclose(sc.delta_e_2000(two, one), published, atol=1e-4)
     assert_allclose(np.linalg.norm(sc.delta_e_2000_terms(one, two), axis=1), published, atol=1e-4)
+    # Few samples against one standard are computed without arrays.
+    for standards, samples in ((one, two), (two, one)):
+        few = [sc.delta_e_2000(a, [b])[0] for a, b in zip(standards, samples, strict=True)]
+        assert_allclose(few, published, atol=1e-4)
+
+
+@pytest.mark.parametrize("difference", [sc.delta_e_2000, sc.lab_differences])
+def test_a_difference_is_the_same_for_few_samples_as_for_many(difference):
+    samples = np.random.default_rng(0).normal([50, 0, 0], 30, (60, 3))
+    samples[:6] = [[50, 0, 0], [0, 0, 0], [40, -10, 20], [np.nan] * 3, [np.inf] * 3, [1e200] * 3]
+    with np.errstate(all="ignore"):
+        for standard in ([50, 0, 0], [40, 10, -20]):
+            few = np.concatenate([difference(standard, part) for part in np.split(samples, 30)])
+            assert_allclose(few, difference(standard, samples), rtol=1e-12, atol=1e-12)
 
 
 @pytest.mark.parametrize(

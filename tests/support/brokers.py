@@ -8,6 +8,7 @@ import socket
 import subprocess
 import threading
 from collections import defaultdict
+from contextlib import suppress
 
 import paho.mqtt.client as mqtt
 
@@ -94,7 +95,8 @@ class Client:
 
     def __exit__(self, *_):
         self.paho.disconnect()
-        self.paho.loop_stop()
+        with suppress(AttributeError):  # paho forgets a thread that ends while it is being stopped
+            self.paho.loop_stop()
 
     def wait(self, topic, matches=lambda message: True, *, start=0):
         """The first message on the topic, from index `start` on, that matches."""

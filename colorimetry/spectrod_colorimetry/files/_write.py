@@ -37,4 +37,10 @@ def _writer(format: str) -> Callable[[TextIO, Iterator[Mapping[str, Any]]], None
     from ._json import write_json
     from ._qtx import write_qtx
 
-    return (write_csv, write_json, write_cgats, write_cxf, write_qtx)[WRITE_FORMATS.index(format)]
+    return {
+        "csv": write_csv,
+        "json": write_json,
+        "cgats": write_cgats,
+        "cxf": write_cxf,
+        "qtx": write_qtx,
+    }[format]

@@ -90,7 +90,7 @@ class Lots:
         try:
             if old and old != new:
                 with suppress(QualityError):  # a damaged record must not hold the line in its lot
-                    (await self._load(old)).ended_ms = time_ms
+                    (await self._load(old)).end(time_ms)
                     state |= self.state()
             if new and old != new:
                 self._booked = dict(self._discarded)

@@ -125,12 +125,20 @@ class Recorder:
     ) -> list[Measurement]:
         self.last_is_unjudged = self.last_is_outdated = False
         windowed = bool(self._settings.window_s and not (booking.asked or frames[0].bookmark))
-        async with self._context.batches.until_committed(len(frames)):
-            async with self._context.batches.computing(len(frames)) as pause:
-                batch, ends_implausibly = await self._judge(pipeline, frames, booking, pause)
-                await pause()
-                measurements = [] if windowed else self._measurements(batch)
-            await self._keep(batch, measurements, frames)
+        is_judged = False
+        try:
+            async with self._context.batches.until_committed(len(frames)):
+                async with self._context.batches.computing(len(frames)) as pause:
+                    batch, ends_implausibly = await self._judge(pipeline, frames, booking, pause)
+                    await pause()
+                    measurements = [] if windowed else self._measurements(batch)
+                is_judged = True
+                await self._keep(batch, measurements, frames)
+        except asyncio.CancelledError:
+            if not (is_judged or frames[0].bookmark):  # a file is read again
+                self.discarded["interrupted"] += len(frames)
+                self._report_fault("interrupted", f"{len(frames)} readings were lost to a stop")
+            raise
         if ends_implausibly and batch.results:  # it is newer than those that were just committed
             self._report_fault("implausible", _IMPLAUSIBLE)
         return measurements

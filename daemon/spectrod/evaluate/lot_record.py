@@ -22,6 +22,7 @@ from .recipe import Recipe
 _FORMAT = 1
 _MOST_LISTED = 24
 _MOST_ORDERS = 200
+_LEAST_GAP_MS, _USUAL_GAPS, _LEAST_FOR_A_PACE = 120_000, 10, 10
 _PLAIN = ("first_ms", "last_ms", "ended_ms", "orders", "unjudged", "lost", "late", "earlier")
 
 
@@ -92,6 +93,10 @@ class LotRecord:
     """Measurements from files that were written in the lot, and read after its end."""
     earlier: int | None = None
     """Where the first release began it: how many that judged. Only `stats` covers those."""
+    heard_ms: int | None = None
+    """When it was last set, or measured."""
+    gap_ms: tuple[int, int] | None = None
+    """The start and end of the longest time without a measurement while it was set."""
     trend: Trend = field(default_factory=Trend)
     scatter: Scatter = field(default_factory=Scatter)
     uses: dict[str, Uses] = field(default_factory=dict)
@@ -109,7 +114,27 @@ class LotRecord:
     def begin(self, time_ms: int) -> None:
         if self.is_measured:
             self.note(time_ms, {"resumed": self.ended_ms or self.last_ms})
-        self.ended_ms = None
+        self.ended_ms, self.heard_ms = None, time_ms
+
+    def end(self, time_ms: int) -> None:
+        self._end_gap(time_ms)
+        self.ended_ms = time_ms
+
+    def _end_gap(self, time_ms: int) -> None:
+        since_ms, (start_ms, end_ms) = self.heard_ms, self.gap_ms or (0, 0)
+        if since_ms and not self.ended_ms and time_ms - since_ms > end_ms - start_ms:
+            self.gap_ms = since_ms, time_ms
+
+    def unusual_gap_ms(self) -> tuple[int, int] | None:
+        """The longest gap, if it is far longer than the usual time between measurements."""
+        count = self.unjudged + sum(tally.count for tally in self.stats.tallies)
+        if not (self.gap_ms and self.first_ms and self.last_ms) or count < _LEAST_FOR_A_PACE:
+            return None
+        start_ms, end_ms = self.gap_ms
+        is_within = self.first_ms <= start_ms < self.last_ms
+        usual_ms = (self.last_ms - self.first_ms - (end_ms - start_ms) * is_within) / (count - 1)
+        is_unusual = end_ms - start_ms > max(_USUAL_GAPS * usual_ms, _LEAST_GAP_MS)
+        return self.gap_ms if is_unusual else None
 
     def add_order(self, order: str | None) -> None:
         if order and order not in self.orders and len(self.orders) < _MOST_ORDERS:
@@ -123,6 +148,8 @@ class LotRecord:
         definitions: Mapping[str, str] | None = None,
     ) -> None:
         first, last = min(times_ms), max(times_ms)
+        self._end_gap(first)
+        self.heard_ms = last
         self.first_ms = min(first, self.first_ms or first)
         self.last_ms = max(last, self.last_ms or last)
         self.late += len(qualities) if self.ended_ms else 0
@@ -144,6 +171,7 @@ class LotRecord:
 
     def head(self) -> str:
         head = {name: getattr(self, name) for name in _PLAIN}
+        head |= {"heard_ms": self.heard_ms, "gap_ms": self.gap_ms}
         head["tallies"] = [tally.to_json() for tally in self.stats.tallies]
         head["step"] = self.trend.unfinished and tuple(self.trend.unfinished)
         return orjson.dumps({"format": _FORMAT, **head}).decode()
@@ -165,6 +193,8 @@ class LotRecord:
             if "earlier" not in stored:
                 return cls(stats, earlier=sum(tally.count for tally in stats.tallies))
             record = cls(stats, **{name: stored[name] for name in _PLAIN})
+            record.heard_ms = stored.get("heard_ms")
+            record.gap_ms = stored.get("gap_ms") and tuple(stored["gap_ms"])
             record.trend.unfinished = stored["step"] and Step(*stored["step"])
             if log:
                 record.trend.step_n, steps = log["trend"]

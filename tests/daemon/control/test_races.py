@@ -1,5 +1,6 @@
 """Commands, reloads, reconnects and shutdown that cross one another."""
 
+import asyncio
 import signal
 import socket
 from contextlib import closing
@@ -8,9 +9,11 @@ from spectrod.app.config import load_config
 from spectrod.control.controller import Controller
 from spectrod.control.instrument import Instrument
 from spectrod.control.supervisor import Supervisor
+from spectrod.evaluate.lot_record import LotRecord
 from spectrod.store.schema import DATABASE, open_read_only
 from spectrod.store.store import Store
-from support.waiting import wait_until
+from support.plant import Sensor
+from support.waiting import DEADLINE_S, wait_until
 
 GRAY = "[standards.gray]\nlab = [76.07, 0, 0]\ntolerance = { fail = 1 }\n"  # a flat 0.5
 OTHER = "[standards.other]\nlab = [50, 0, 0]\ntolerance = { fail = 1 }\n"
@@ -128,3 +131,21 @@ async def test_an_instrument_that_was_replaced_no_longer_speaks_for_its_name(tmp
         await store.flushed_so_far()
     assert successors.error is None
     assert context.hub.statuses["lab"] is successors
+
+
+async def test_readings_that_a_stop_cuts_off_are_counted_against_the_lot(tmp_path):
+    with closing(Sensor()) as sensor:
+        (path := tmp_path / "spectrod.toml").write_text(f'node = "n"\n{tables(sensor)}')
+        config = load_config(path)
+        with closing(Store(config.data_dir)) as store:
+            controller = Controller("n", store, config.color)
+            await controller.configure(config.color, config.standards, config.instruments)
+            await controller.instruments["inline"].recorder.lots.commit_product(lot="7")
+            async with controller.context.batches.computing(1000):  # as others that flood
+                await asyncio.to_thread(sensor.send, *[0.5] * 100)
+                async with asyncio.timeout(DEADLINE_S):
+                    while not controller.instruments["inline"].pipeline:  # noqa: ASYNC110
+                        await asyncio.sleep(0.01)
+                await controller.stop()
+            record = LotRecord.from_stored(await store.value("lot/inline", "7"), None)
+    assert record.lost == {"interrupted": 100}

@@ -129,3 +129,34 @@ def test_the_plots_stay_small_and_keep_a_lone_failure():
     worst = steps[3210 // record.trend.step_n]
     assert (worst.high, worst.worst) == (1.25, Outcome.FAIL)
     assert (1.25, 0, Outcome.FAIL) in points
+
+
+@pytest.mark.parametrize(
+    ("set_s", "measured_s", "ended_s", "gap_s"),
+    [
+        (1, range(2, 40), 41, None),
+        (1, [*range(2, 20), *range(900, 920)], 921, (19, 900)),
+        (1, range(500, 540), 541, (1, 500)),
+        (1, range(2, 40), 4000, (39, 4000)),
+        (1, range(600, 24_000, 600), 24_000, None),
+        (1, [2, 3, 4000], 4001, None),
+    ],
+)
+def test_only_an_unusual_gap_is_reported(set_s, measured_s, ended_s, gap_s):
+    record = LotRecord()
+    record.begin(1000 * set_s)
+    for time_s in measured_s:
+        record.add([None], [1000 * time_s], "recipe")
+    record.end(1000 * ended_s)
+    record = LotRecord.from_stored(record.head(), None)
+    assert record.unusual_gap_ms() == (gap_s and tuple(1000 * each for each in gap_s))
+
+
+def test_the_time_between_two_runs_of_a_lot_is_no_gap():
+    record = LotRecord()
+    for start_s in (1, 50_000):
+        record.begin(1000 * start_s)
+        for time_s in range(start_s, start_s + 20):
+            record.add([None], [1000 * time_s], "recipe")
+        record.end(1000 * (start_s + 20))
+    assert record.gap_ms[1] - record.gap_ms[0] == 1000

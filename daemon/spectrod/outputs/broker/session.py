@@ -12,14 +12,13 @@ from .errors import PUSH_BACK, QUOTA_EXCEEDED, BrokerError
 from .pace import Pace
 from .packets import properties, publish_packet
 from .settings import MqttSettings
+from .silence import SilenceWatch
 from .wire import Login, Message, Wire
 
 __all__ = ["BrokerError", "Message", "Session", "Will"]
 
 _LARGEST_WINDOW = 100
 _LARGEST_PACKET = 1 << 28
-_WATCH_EVERY_S, _WATCH_IDLE_EVERY_S = 0.2, 1.0
-_PATIENCE_S = 0.4
 _MOST_TRIES = 20
 
 OnAck = Callable[[int], None]
@@ -37,21 +36,20 @@ class Session:
         self.on_message: Callable[[Message], None] = lambda message: None
         self.on_room: Callable[[], None] = lambda: None
         """Called when more may be published."""
-        self._keepalive_s = settings.keepalive_s
         self._no_properties = properties(None) if login.version == "5" else b""
         self._unacked: dict[int, OnAck | None] = {}
         self._unconfirmed: list[int] = []
         """Sent at QoS 0 for want of QoS 1, with no ping behind them yet."""
         self._timed: tuple[int, float] | None = None
-        self._acks_late = False
-        """The broker has acknowledged a message that was taken for dropped."""
-        self._dropping_since_s: float | None = None
         self._waking: asyncio.Handle | None = None
         self._offer_is_due = False
         self._loop = asyncio.get_running_loop()
         self._wire = Wire(login, settings)
         self._wire.on_message = lambda message: self.on_message(message)
         self._wire.on_acks, self._wire.on_read = self._acknowledged, self._offer_room
+        self._silence = SilenceWatch(
+            self._wire, pace, settings.keepalive_s, self._unacked, self._dropped
+        )
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
@@ -72,47 +70,21 @@ class Session:
 
     async def until_lost(self) -> None:
         """Raises `BrokerError` when the link closes, or swallows what is sent."""
-        oldest, since_s, is_asked = None, 0.0, False
-        while True:
-            is_busy = self._unacked or self.pace.recent
-            await self._wire.watch(_WATCH_EVERY_S if is_busy else _WATCH_IDLE_EVERY_S)
-            # The oldest, since one that is passed over would hold up its lane for ever.
-            if (first := next(iter(self._unacked), None)) != oldest or first is None:
-                oldest, since_s, is_asked = first, time.monotonic(), False
-            elif (waited_s := time.monotonic() - since_s) >= self._keepalive_s:
-                self._lose_for_silence()
-            elif not is_asked and waited_s >= max(_WATCH_EVERY_S / 2, 4 * self.pace.round_trip_s):
-                is_asked = True
-                self._wire.ping(partial(self._passed_over, list(self._unacked)))
+        await self._silence.until_lost()
 
-    def _passed_over(self, packet_ids: list[int]) -> None:
-        """Over its limit, a cloud broker may drop a message without a word, yet answer a ping."""
-        if waiting := {id_: self._unacked[id_] for id_ in packet_ids if id_ in self._unacked}:
-            patience_s = max(_PATIENCE_S, 4 * self.pace.round_trip_s)
-            self._loop.call_later(patience_s, self._give_up, waiting)
-
-    def _give_up(self, waiting: dict[int, OnAck | None]) -> None:
-        same = [id_ for id_, on_ack in waiting.items() if self._unacked.get(id_, 0) is on_ack]
-        # A broker that is only slow would otherwise be sent the same message for ever.
-        if not same or self._acks_late or self._wire.lost.done():
-            return
-        since_s = self._dropping_since_s or time.monotonic()
-        if time.monotonic() - since_s >= self._keepalive_s:
-            self._lose_for_silence()
-        else:
-            self._acknowledged([(id_, QUOTA_EXCEEDED) for id_ in same])
-            self._dropping_since_s = since_s
-            self._offer_room()
-
-    def _lose_for_silence(self) -> None:
-        message = f"a message was not acknowledged for {self._keepalive_s} s"
-        self._wire.lose(BrokerError(message, silent=True))
+    def _dropped(self, packet_ids: list[int]) -> None:
+        self._settle([(id_, QUOTA_EXCEEDED) for id_ in packet_ids])
+        self._offer_room()
 
     def _acknowledged(self, acks: Sequence[tuple[int, int]]) -> None:
-        unacked, accepted, self._dropping_since_s = self._unacked, 0, None
+        self._silence.answered()
+        self._settle(acks)
+
+    def _settle(self, acks: Sequence[tuple[int, int]]) -> None:
+        unacked, accepted = self._unacked, 0
         for packet_id, reason in acks:
             if packet_id not in unacked:
-                self._acks_late = True
+                self._silence.acks_late = True
                 continue
             self.refused = False
             if reason < 0x80:

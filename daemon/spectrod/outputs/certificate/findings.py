@@ -153,6 +153,9 @@ class Findings:
         if (resumed := self.uses(name, "resumed")).entries:
             times = some((when(time_ms) for time_ms, _ in resumed.entries), resumed.left_out)
             yield f"The lot had ended, and was set again on {times}. All its runs are counted."
+        if gap_ms := record.unusual_gap_ms():
+            start, end = map(when, gap_ms)
+            yield f"Nothing was measured from {start} to {end}, the longest gap in the lot."
         if record.late:
             yield f"{counted(record.late, 'measurement')} came from files read after the lot's end."
         for kind, text in _CHANGES.items():

@@ -39,8 +39,8 @@ HELP = {
     "readings_doubted_total": "Those `warn` readings that have a doubt. They are not good parts.",
     "readings_discarded_total": (
         "Readings that did not become measurements: `bad_reading`, `implausible`, `no_product`, "
-        "`held`, `needs_calibration`, `calibration_tile`, `store_full`, `store_failed`, or the "
-        "code of a profile or standard that does not fit."
+        "`held`, `needs_calibration`, `calibration_tile`, `store_full`, `store_failed`, "
+        "`interrupted`, or the code of a profile or standard that does not fit."
     ),
     "faults_total": (
         "Faults by the code of their event, with every repeat and every failed attempt to connect."

@@ -241,6 +241,28 @@ def test_a_lot_whose_readings_were_mostly_lost_is_not_confirmed(plant):
     assert "Not confirmed 3 readings gave no measurement" in certificate(plant, "most")
 
 
+def test_an_hour_without_the_daemon_is_a_remark(plant):
+    sensor = plant.sensor()
+    mqtt = plant.start(f'{GRAY}[instruments.a]\n{sensor.table}standard = "gray"')
+    mqtt.do("a", "product", lot="7")
+    sensor.send(*(flat(step / 100) for step in range(12)))
+    mqtt.measurements("a", 12)
+    assert "Nothing was measured" not in certificate(plant, "7")
+    plant.stop(signal.SIGKILL)
+    with closing(sqlite3.connect(plant.folder / "data/spectrod.db")) as db, db:
+        (stored,) = db.execute("SELECT value FROM state WHERE scope = 'lot/a'").fetchone()
+        earlier = re.sub(r"\b\d{13}\b", lambda ms: str(int(ms[0]) - 3_600_000), stored)
+        db.execute("UPDATE state SET value = ? WHERE scope = 'lot/a'", [earlier])
+    plant.start()
+    sensor.accept()
+    sensor.send(flat(0), flat(0.1))
+    wait_until(lambda: mqtt.heard["a/measurement"][-1]["seq"] == 14)
+    mqtt.do("a", "lot_end")
+    page = certificate(plant, "7")
+    assert "14 of 14 measurements passed. See the remarks." in page
+    assert re.search(r"Nothing was measured from [\d-]+ [\d:]+ \S+ to [\d-]+ [\d:]+", page)
+
+
 def test_a_failure_while_the_store_cannot_be_written(plant):
     a, b = plant.sensor(), plant.sensor()
     mqtt = plant.start(
