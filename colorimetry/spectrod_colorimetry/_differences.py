@@ -166,7 +166,7 @@ def delta_e_2000(
         return xp.sqrt(lightness * lightness + chroma * (chroma + r_t * hue) + hue * hue)
 
     standard, sample = triples(standard_lab), triples(sample_lab)
-    if _are_few(standard, sample) and k_l and k_c and k_h:
+    if _are_few(standard, sample) and all(type(k) in (int, float) and k for k in (k_l, k_c, k_h)):
         first = standard.tolist()
         return np.array([total(plain, first, each) for each in sample.tolist()])
     return _in_blocks(lambda one, two: floats(total(np, split(one), split(two))), standard, sample)

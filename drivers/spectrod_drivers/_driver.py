@@ -1,13 +1,14 @@
 """What a driver is: the contract between an instrument family and the daemon."""
 
 import asyncio
+import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from spectrod_colorimetry import FloatArray
 
@@ -24,6 +25,16 @@ class DriverSettings(BaseModel):
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _true_is_no_number(cls, table: Any) -> Any:
+        for key, value in table.items() if isinstance(table, dict) else ():
+            field = cls.model_fields.get(key) if isinstance(value, bool) else None
+            types = set(re.findall(r"\w+", str(field.annotation))) if field else set()
+            if types & {"int", "float"} and "bool" not in types:
+                raise ValueError(f"{key}: expected a number, not {str(value).lower()}")
+        return table
 
     def remarks(self) -> tuple[str, ...]:
         """What `spectrod check` should tell the user about these settings."""

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 from spectrod.control.dosing.settings import DosingSettings, dosing_mistakes
 from spectrod.control.settings import InstrumentConfig, InstrumentSettings
 from spectrod.core.codes import Role
-from spectrod.core.errors import choices, mistakes
+from spectrod.core.errors import choices, mistakes, own_errors
 from spectrod.core.fields import Label, Model, Name
 from spectrod.core.file_keys import Folder
 from spectrod.evaluate.modes import check_mode
@@ -42,7 +42,9 @@ _HINTS = (
     ("^[^#]*[\u00a0\u202f\u200b]", "the line has a no-break or invisible space: type it again"),
     ("^[^#]*[“”‘’„]", 'the line has curly quotes: use plain ones, "like these"'),
     (r'^[^#]*"[A-Za-z]:\\', "write a path that has backslashes in 'single quotes'"),
-    (r"=\s*-?\d+,\d+\s*(#|$)", "write a number with a decimal point, not a comma"),
+    (r"=\s*-?\d+,\d+\s*([#,}]|$)", "write a number with a decimal point, not a comma"),
+    ("^[^#]*[−–]\\d", "write a minus sign as a plain -"),
+    (r"=\s*(True|False)\b", "write true and false in small letters"),
 )
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -211,7 +213,7 @@ class _Reader:
         try:
             return model.model_validate(table, context=self._context)
         except ValidationError as error:
-            for mistake, details in zip(mistakes(error, keys), error.errors(), strict=False):
+            for mistake, details in zip(mistakes(error, keys), own_errors(error), strict=True):
                 if details["type"] == "extra_forbidden":
                     known = _keys_at(model, details["loc"][:-1])
                     if keys and len(details["loc"]) == 1:

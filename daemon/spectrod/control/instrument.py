@@ -191,6 +191,14 @@ class Instrument:
             self._withdrawn_seq, self._withdrawn_by = last_seq, by
             self.publish_status()
 
+    def _withdraw_no_more_than_was_recorded(self) -> None:
+        """A withdrawal during a batch counted all its frames, and some may have been dropped."""
+        task, last_seq = asyncio.current_task(), self.recorder.last_seq_so_far()
+        # The commit of a cancelled task is still to come.
+        if self._withdrawn_seq > last_seq and not (task and task.cancelling()):
+            self._withdrawn_seq = last_seq
+            self.publish_status()
+
     def _reinstate_the_window(self) -> None:
         """A reading has come after the one that failed."""
         if self.settings.window_s and self._withdrawn_by is Withdrawal.FAILED_READING:
@@ -451,8 +459,8 @@ class Instrument:
             all_refused = self.recorder.discarded["implausible"] - refused == len(frames)
             if self._source.failed(len(frames)) if all_refused else self._source.succeeded():
                 self.publish_status()
-            is_overtaken = booking.epoch != self._state.epoch
-            if earlier or is_overtaken or self.recorder.last_is_outdated:
+            self._withdraw_no_more_than_was_recorded()
+            if earlier or self.recorder.last_is_outdated:
                 self.withdraw_verdict(Withdrawal.CHANGE)
             elif self.recorder.last_is_unjudged:
                 self.withdraw_verdict()

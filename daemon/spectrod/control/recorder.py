@@ -96,6 +96,8 @@ class Recorder:
         self._unstored: dict[tuple[str, str], object] = {}
         """Of the lot and its roll: what could not be stored while the window was open."""
         self._committing_seq = 0
+        self._in_hand = 0
+        """The most measurements that the frames which are being judged can become."""
         self.last_is_unjudged = False
         """Whether the newest reading was dropped although it may be of a part."""
         self.last_is_outdated = False
@@ -109,10 +111,9 @@ class Recorder:
         self.doubted = 0
 
     def last_seq_so_far(self) -> int:
-        """The `seq` that the readings taken so far will reach, with those not yet committed."""
-        return max(self._context.history.last_seq(self._name), self._committing_seq) + bool(
-            self._window
-        )
+        """The `seq` that the readings taken so far will reach. Some in hand may yet be dropped."""
+        last_seq = max(self._context.history.last_seq(self._name), self._committing_seq)
+        return last_seq + bool(self._window) + self._in_hand
 
     @property
     def window_is_worse(self) -> bool:
@@ -125,23 +126,26 @@ class Recorder:
     ) -> list[Measurement]:
         self.last_is_unjudged = self.last_is_outdated = False
         windowed = bool(self._settings.window_s and not (booking.asked or frames[0].bookmark))
-        is_judged = False
+        unkept, self._in_hand = len(frames), 1 if windowed else len(frames)
         try:
             async with self._context.batches.until_committed(len(frames)):
                 async with self._context.batches.computing(len(frames)) as pause:
                     batch, ends_implausibly = await self._judge(pipeline, frames, booking, pause)
+                    unkept = len(batch.results)
                     await pause()
-                    measurements = [] if windowed else self._measurements(batch)
-                is_judged = True
+                    measurements = None if windowed else self._measurements(batch)
+                unkept = 0
                 await self._keep(batch, measurements, frames)
         except asyncio.CancelledError:
-            if not (is_judged or frames[0].bookmark):  # a file is read again
-                self.discarded["interrupted"] += len(frames)
-                self._report_fault("interrupted", f"{len(frames)} readings were lost to a stop")
+            if unkept and not frames[0].bookmark:  # a file is read again
+                self.discarded["interrupted"] += unkept
+                self._report_fault("interrupted", f"{unkept} readings were lost to a stop")
             raise
+        finally:
+            self._in_hand = 0
         if ends_implausibly and batch.results:  # it is newer than those that were just committed
             self._report_fault("implausible", _IMPLAUSIBLE)
-        return measurements
+        return measurements or []
 
     async def _judge(
         self, pipeline: Pipeline, frames: Sequence[Frame], booking: Booking, pause: Pause
@@ -216,7 +220,9 @@ class Recorder:
         if count := int(unwanted.sum()):
             self.discarded["implausible"] += count
             if count == len(unwanted) or not unwanted[-1]:
+                in_hand, self._in_hand = self._in_hand, 0  # the later ones keep their verdicts
                 self._report_fault("implausible", _IMPLAUSIBLE)
+                self._in_hand = in_hand
             if asked:
                 raise Refusal("implausible", _IMPLAUSIBLE)
         if gate := self._settings.gate:
@@ -230,22 +236,23 @@ class Recorder:
         return unwanted
 
     async def _keep(
-        self, batch: _Batch, measurements: list[Measurement], frames: Sequence[Frame]
+        self, batch: _Batch, measurements: list[Measurement] | None, frames: Sequence[Frame]
     ) -> None:
-        """Results without `measurements` go into the window."""
+        """Without `measurements`, the results go into the window."""
         results, window = batch.results, self._window
-        windowed = bool(results and not measurements)
         if window and results:
             alike = window.readings.pipeline is batch.pipeline and window.epoch == batch.epoch
-            if not (windowed and alike):
+            if measurements or not alike:
                 await self.close_window()
         qualities = list(filter(None, results.qualities))
         await self.lots.add(batch.pipeline, results, batch.times_ms)
         if self.positions.is_in_use and results and (lot := results.heads[0]["lot"]):
             await self._add_to_roll(lot, results)
-        if windowed:
+        self._in_hand = 0
+        if results and measurements is None:
             await self._add_to_window(batch)
         else:
+            measurements = measurements or []
             if measurements and "written" in results.heads[-1]:
                 self._date_by_their_files(measurements)
             await self._commit(batch.pipeline, measurements, frames, len(results))

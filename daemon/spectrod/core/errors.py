@@ -9,6 +9,11 @@ from pydantic_core import ErrorDetails
 
 _MOST_MISTAKES = 10
 _SECRET_WORDS = ("password", "token", "url")
+_EXPECTED = {
+    **dict.fromkeys(("tuple_type", "list_type"), "expected a list, in [ ]"),
+    **dict.fromkeys(("dict_type", "model_type"), "expected a table of keys and values"),
+    "path_type": "expected a path, in quotes",
+}
 
 
 class ErrorFields(TypedDict):
@@ -39,7 +44,14 @@ def choices(name: str, known: Iterable[str]) -> str:
 
 def mistakes(error: ValidationError, prefix: Sequence[str] = ()) -> list[str]:
     """`key.path: what was expected`, for each mistake."""
-    return [_mistake(details, prefix) for details in error.errors()[:_MOST_MISTAKES]]
+    return [_mistake(details, prefix) for details in own_errors(error)]
+
+
+def own_errors(error: ValidationError) -> list[ErrorDetails]:
+    """Without pydantic's complaint that a list is too short for lack of its wrong items."""
+    found = error.errors()[:_MOST_MISTAKES]
+    within = {details["loc"][:-1] for details in found}
+    return [each for each in found if each["type"] != "too_short" or each["loc"] not in within]
 
 
 def _mistake(details: ErrorDetails, prefix: Sequence[str]) -> str:
@@ -50,13 +62,14 @@ def _mistake(details: ErrorDetails, prefix: Sequence[str]) -> str:
         elif "[" not in part:  # pydantic names a union's branches and a table's keys in brackets
             key += f".{part[:64]}" if key else part[:64]
     if details["type"] == "missing":
-        text = "this key is required"
+        is_item = details["loc"] and isinstance(details["loc"][-1], int)
+        text = "the list is too short" if is_item else "this key is required"
     elif details["type"] == "extra_forbidden":
         text = "unknown key"
     elif details["type"] == "value_error":
         text = details["msg"].removeprefix("Value error, ")
     else:
-        text = details["msg"].replace("Input should be", "expected")
+        text = _EXPECTED.get(details["type"], details["msg"]).replace("Input should be", "expected")
         value = details["input"]
         if isinstance(value, str | int | float) and not any(w in key for w in _SECRET_WORDS):
             text += f", got {repr(value)[:60]}"

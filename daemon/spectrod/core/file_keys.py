@@ -17,7 +17,10 @@ _log = logging.getLogger(__name__)
 
 def resolve(path: str | Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / Path(path).expanduser()
+    found = folder / Path(path).expanduser()
+    if any(character < " " for character in str(path)) and not found.exists():
+        raise ValueError("there is no such file; write a path with backslashes in 'single quotes'")
+    return found
 
 
 def read_spectra(

@@ -3,6 +3,7 @@
 It is stored in two parts: the head changes with each measurement, and the log only now and then.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -24,6 +25,7 @@ _MOST_LISTED = 24
 _MOST_ORDERS = 200
 _LEAST_GAP_MS, _USUAL_GAPS, _LEAST_FOR_A_PACE = 120_000, 10, 10
 _PLAIN = ("first_ms", "last_ms", "ended_ms", "orders", "unjudged", "lost", "late", "earlier")
+_GAPS = ("heard_ms", "gap_ms", "gaps", "log_gaps")
 
 
 @dataclass(slots=True)
@@ -95,8 +97,11 @@ class LotRecord:
     """Where the first release began it: how many that judged. Only `stats` covers those."""
     heard_ms: int | None = None
     """When it was last set, or measured."""
-    gap_ms: tuple[int, int] | None = None
+    gap_ms: list[int] | None = None
     """The start and end of the longest time without a measurement while it was set."""
+    gaps: int = 0
+    log_gaps: float = 0.0
+    """The sum of the logarithms of all gaps, in ms."""
     trend: Trend = field(default_factory=Trend)
     scatter: Scatter = field(default_factory=Scatter)
     uses: dict[str, Uses] = field(default_factory=dict)
@@ -122,17 +127,18 @@ class LotRecord:
 
     def _end_gap(self, time_ms: int) -> None:
         since_ms, (start_ms, end_ms) = self.heard_ms, self.gap_ms or (0, 0)
-        if since_ms and not self.ended_ms and time_ms - since_ms > end_ms - start_ms:
-            self.gap_ms = since_ms, time_ms
+        if since_ms and not self.ended_ms:
+            self.gaps += 1
+            self.log_gaps += math.log(max(time_ms - since_ms, 1))
+            if time_ms - since_ms > end_ms - start_ms:
+                self.gap_ms = [since_ms, time_ms]
 
-    def unusual_gap_ms(self) -> tuple[int, int] | None:
+    def unusual_gap_ms(self) -> list[int] | None:
         """The longest gap, if it is far longer than the usual time between measurements."""
-        count = self.unjudged + sum(tally.count for tally in self.stats.tallies)
-        if not (self.gap_ms and self.first_ms and self.last_ms) or count < _LEAST_FOR_A_PACE:
+        if not self.gap_ms or self.gaps < _LEAST_FOR_A_PACE:
             return None
         start_ms, end_ms = self.gap_ms
-        is_within = self.first_ms <= start_ms < self.last_ms
-        usual_ms = (self.last_ms - self.first_ms - (end_ms - start_ms) * is_within) / (count - 1)
+        usual_ms = math.exp(self.log_gaps / self.gaps)  # which a few long gaps hardly raise
         is_unusual = end_ms - start_ms > max(_USUAL_GAPS * usual_ms, _LEAST_GAP_MS)
         return self.gap_ms if is_unusual else None
 
@@ -170,8 +176,7 @@ class LotRecord:
         self.log_changed |= self.trend.add(values, outcomes) | self.scatter.add(points)
 
     def head(self) -> str:
-        head = {name: getattr(self, name) for name in _PLAIN}
-        head |= {"heard_ms": self.heard_ms, "gap_ms": self.gap_ms}
+        head = {name: getattr(self, name) for name in (*_PLAIN, *_GAPS)}
         head["tallies"] = [tally.to_json() for tally in self.stats.tallies]
         head["step"] = self.trend.unfinished and tuple(self.trend.unfinished)
         return orjson.dumps({"format": _FORMAT, **head}).decode()
@@ -192,9 +197,8 @@ class LotRecord:
             stats = LotStats(map(Tally.from_json, stored["tallies"]))
             if "earlier" not in stored:
                 return cls(stats, earlier=sum(tally.count for tally in stats.tallies))
-            record = cls(stats, **{name: stored[name] for name in _PLAIN})
-            record.heard_ms = stored.get("heard_ms")
-            record.gap_ms = stored.get("gap_ms") and tuple(stored["gap_ms"])
+            names = (*_PLAIN, *_GAPS) if "gaps" in stored else _PLAIN
+            record = cls(stats, **{name: stored[name] for name in names})
             record.trend.unfinished = stored["step"] and Step(*stored["step"])
             if log:
                 record.trend.step_n, steps = log["trend"]

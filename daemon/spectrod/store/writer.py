@@ -6,8 +6,6 @@ import secrets
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import chain, repeat
-from operator import add
 from typing import Any, get_args
 
 import orjson
@@ -18,8 +16,6 @@ from spectrod.core.measurement import Measurement
 from spectrod.core.records import Event
 
 from .changes import Change, Kind, Lane
-
-_Messages = Sequence[Measurement | Event]
 
 # A cursor that no output owns: it keeps `seq` counting after a lane's rows have been removed.
 PURGED = "purged"
@@ -87,28 +83,28 @@ class Writer:
     def commit(self, changes: Sequence[Change]) -> None:
         seqs: dict[Lane, int] = {}
         rows = dict(self._rows)
-        numbered: list[tuple[_Messages, list[str], range, list[bytes]]] = []
+        numbered: list[tuple[Measurement | Event, str, int, bytes]] = []
 
-        def number(lane: Lane, messages: _Messages) -> list[tuple[Any, ...]]:
+        def number(lane: Lane, messages: Sequence[Measurement | Event]) -> list[tuple[Any, ...]]:
             seq, row = seqs.get(lane) or self._seqs.get(lane, 0), rows[lane.kind]
-            seqs[lane], rows[lane.kind] = seq + len(messages), row + len(messages)
-            own_seqs, own_rows = range(seq + 1, seqs[lane] + 1), range(row + 1, rows[lane.kind] + 1)
-            prefix = f"{self._run}-{lane.kind[0]}"
-            start = b'{"schema":1,"id":"%b%%d","seq":%%d,' % prefix.encode()
-            payloads = [
-                start % (row, seq) + message.payload[1:]
-                for row, seq, message in zip(own_rows, own_seqs, messages, strict=True)
-            ]
-            numbered.append((messages, [f"{prefix}{row}" for row in own_rows], own_seqs, payloads))
-            times_ms, blobs = [message.time_ms for message in messages], map(bytearray, payloads)
-            return list(zip(own_rows, repeat(lane.instrument), own_seqs, times_ms, blobs))
+            prefix, name, columns = f"{self._run}-{lane.kind[0]}", lane.instrument, []
+            for message in messages:
+                seq, row = seq + 1, row + 1
+                id_ = f"{prefix}{row}"
+                head = b'{"schema":1,"id":"%b","seq":%d,' % (id_.encode(), seq)
+                payload = head + message.payload[1:]
+                numbered.append((message, id_, seq, payload))
+                columns.append((row, name, seq, message.time_ms, bytearray(payload)))
+            seqs[lane], rows[lane.kind] = seq, row
+            return columns
 
         measurements: list[Any] = []
         events: list[Any] = []
         for change in changes:
             if batch := change.measurements:
-                numbers = number(Lane("measurement", batch[0].instrument), batch)
-                measurements += chain.from_iterable(map(add, numbers, map(_own_columns, batch)))
+                lane = Lane("measurement", batch[0].instrument)
+                for measurement, numbers in zip(batch, number(lane, batch), strict=True):
+                    measurements += numbers + _own_columns(measurement)
             for event in change.events:
                 events += number(Lane.of_event(event), [event])[0]
 
@@ -121,9 +117,8 @@ class Writer:
 
         self._seqs.update(seqs)
         self._rows = rows
-        for columns_of_batch in numbered:
-            for message, id_, seq, payload in zip(*columns_of_batch, strict=True):
-                message.id, message.seq, message.payload = id_, seq, payload
+        for message, id_, seq, payload in numbered:
+            message.id, message.seq, message.payload = id_, seq, payload
 
     def _write_rest(self, changes: Sequence[Change]) -> None:
         state: list[Any] = []

@@ -3,7 +3,9 @@
 import asyncio
 import signal
 import socket
-from contextlib import closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing
+
+import pytest
 
 from spectrod.app.config import load_config
 from spectrod.control.controller import Controller
@@ -13,7 +15,7 @@ from spectrod.evaluate.lot_record import LotRecord
 from spectrod.store.schema import DATABASE, open_read_only
 from spectrod.store.store import Store
 from support.plant import Sensor
-from support.waiting import DEADLINE_S, wait_until
+from support.waiting import wait_until
 
 GRAY = "[standards.gray]\nlab = [76.07, 0, 0]\ntolerance = { fail = 1 }\n"  # a flat 0.5
 OTHER = "[standards.other]\nlab = [50, 0, 0]\ntolerance = { fail = 1 }\n"
@@ -133,19 +135,46 @@ async def test_an_instrument_that_was_replaced_no_longer_speaks_for_its_name(tmp
     assert context.hub.statuses["lab"] is successors
 
 
-async def test_readings_that_a_stop_cuts_off_are_counted_against_the_lot(tmp_path):
-    with closing(Sensor()) as sensor:
-        (path := tmp_path / "spectrod.toml").write_text(f'node = "n"\n{tables(sensor)}')
+@asynccontextmanager
+async def a_batch_in_hand(folder, levels, keys=""):
+    """Gives the controller, and what lets the batch be judged: it waits as behind a flood."""
+    async with AsyncExitStack() as stack, AsyncExitStack() as flood:
+        sensor = stack.enter_context(closing(Sensor()))
+        (path := folder / "spectrod.toml").write_text(f'node = "n"\n{tables(sensor, keys)}')
         config = load_config(path)
-        with closing(Store(config.data_dir)) as store:
-            controller = Controller("n", store, config.color)
-            await controller.configure(config.color, config.standards, config.instruments)
-            await controller.instruments["inline"].recorder.lots.commit_product(lot="7")
-            async with controller.context.batches.computing(1000):  # as others that flood
-                await asyncio.to_thread(sensor.send, *[0.5] * 100)
-                async with asyncio.timeout(DEADLINE_S):
-                    while not controller.instruments["inline"].pipeline:  # noqa: ASYNC110
-                        await asyncio.sleep(0.01)
-                await controller.stop()
-            record = LotRecord.from_stored(await store.value("lot/inline", "7"), None)
-    assert record.lost == {"interrupted": 100}
+        controller = Controller("n", stack.enter_context(closing(Store(folder))), config.color)
+        await controller.configure(config.color, config.standards, config.instruments)
+        stack.push_async_callback(controller.stop)
+        recorder = controller.instruments["inline"].recorder
+        await recorder.lots.commit_product(lot="7")
+        await flood.enter_async_context(controller.context.batches.computing(1000))
+        await asyncio.to_thread(sensor.send, *levels)
+        await asyncio.to_thread(wait_until, recorder.last_seq_so_far)
+        yield controller, flood.aclose
+
+
+async def test_readings_that_a_stop_cuts_off_are_counted_against_the_lot(tmp_path):
+    async with a_batch_in_hand(tmp_path, [0.5] * 100) as (controller, _):
+        await controller.stop()
+        head = await controller.context.store.value("lot/inline", "7")
+    assert LotRecord.from_stored(head, None).lost == {"interrupted": 100}
+
+
+@pytest.mark.parametrize(("keys", "last_seq"), [("", 30), ("window_s = 0.05", 1)])
+@pytest.mark.parametrize("by_a_change", [True, False])
+async def test_a_withdrawal_covers_the_readings_that_wait(tmp_path, keys, last_seq, by_a_change):
+    levels, keys = [0.01] * 10 + [0.5] * 30, f"gate = {{ min_l = 20 }}\n{keys}"
+    async with a_batch_in_hand(tmp_path, levels, keys) as (controller, go_on):
+        context, instrument = controller.context, controller.instruments["inline"]
+        if by_a_change:
+            context.color = context.color.model_copy(update={"scales": ("xyy",)})
+            instrument.refresh_at_next_turn()
+        else:
+            instrument.withdraw_verdict()
+        assert context.hub.statuses["inline"].withdrawn_seq >= last_seq
+        await go_on()
+        await asyncio.to_thread(wait_until, lambda: context.hub.current("inline").measurement)
+        async with instrument.turn():
+            assert context.hub.statuses["inline"].withdrawn_seq == last_seq
+            current = context.hub.current("inline")
+            assert (current.measurement.verdict, current.verdict) == ("pass", None)

@@ -136,6 +136,7 @@ def test_the_plots_stay_small_and_keep_a_lone_failure():
     [
         (1, range(2, 40), 41, None),
         (1, [*range(2, 20), *range(900, 920)], 921, (19, 900)),
+        (1, [4000 * run + 10 * n for run in range(5) for n in (1, 2, 3, 4)], 16_050, (40, 4010)),
         (1, range(500, 540), 541, (1, 500)),
         (1, range(2, 40), 4000, (39, 4000)),
         (1, range(600, 24_000, 600), 24_000, None),
@@ -149,7 +150,7 @@ def test_only_an_unusual_gap_is_reported(set_s, measured_s, ended_s, gap_s):
         record.add([None], [1000 * time_s], "recipe")
     record.end(1000 * ended_s)
     record = LotRecord.from_stored(record.head(), None)
-    assert record.unusual_gap_ms() == (gap_s and tuple(1000 * each for each in gap_s))
+    assert record.unusual_gap_ms() == (gap_s and [1000 * each for each in gap_s])
 
 
 def test_the_time_between_two_runs_of_a_lot_is_no_gap():

@@ -91,7 +91,7 @@ def _guided(
 @click.option(
     "--force",
     is_flag=True,
-    help="Accept a white that differs from the last one, after a change of lamp or optics.",
+    help="Accept a white or dark that differs from the last, after a change of lamp or optics.",
 )
 @remote
 def calibrate(

@@ -106,8 +106,11 @@ class Server:
                         sock=each,
                         ssl=tls,
                         ssl_handshake_timeout=_HANDSHAKE_S if tls else None,
+                        # Or a cancel in there would leave a closed socket in the selector.
+                        start_serving=False,
                     )
                 )
+                await listeners[-1].start_serving()
             _log.info("HTTP: listening on %s://%s/", "https" if tls else "http", listen)
             while True:
                 await asyncio.sleep(_IDLE_S / 6)

@@ -69,7 +69,7 @@ class ModbusSettings(Model):
             first, second, *_ = instruments
             return [
                 "modbus.units: with several instruments, expected a unit id for each that a PLC "
-                f'reads, such as {{ "{first}" = 1, "{second}" = 2 }}; a lone instrument was unit 1'
+                f'reads, such as {{ "{first}" = 1, "{second}" = 2 }}'
             ]
         named = [("units", name) for name in self.units]
         named += (

@@ -245,8 +245,10 @@ def test_an_hour_without_the_daemon_is_a_remark(plant):
     sensor = plant.sensor()
     mqtt = plant.start(f'{GRAY}[instruments.a]\n{sensor.table}standard = "gray"')
     mqtt.do("a", "product", lot="7")
-    sensor.send(*(flat(step / 100) for step in range(12)))
-    mqtt.measurements("a", 12)
+    sensor.send(flat(0))
+    for seq in range(2, 13):
+        sensor.send(flat(seq / 100))
+        mqtt.measurements("a", seq)
     assert "Nothing was measured" not in certificate(plant, "7")
     plant.stop(signal.SIGKILL)
     with closing(sqlite3.connect(plant.folder / "data/spectrod.db")) as db, db:
