@@ -94,6 +94,9 @@ class Queries:
         names = set(instruments)
         return await self._store.read(lambda db: read(LotReader(db, names, color)))
 
+    async def has_lost_its_start(self, lot: str, instrument: str | None) -> bool:
+        return await self._store.read(lambda db: LotReader(db).has_lost_its_start(lot, instrument))
+
     async def trend(self, instrument: str, query: TrendQuery) -> Json:
         return await self._store.read(lambda db: trend(db, instrument, query))
 

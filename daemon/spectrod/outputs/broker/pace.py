@@ -29,7 +29,7 @@ class Pace:
         """Messages accepted in the second up to the last one."""
         self._total, self._is_fast = 0, False
         self._refused_per_s = math.inf
-        self._cut_s = self._raised_s = -math.inf
+        self._cut_s = self._raised_s = self._limited_s = -math.inf
         self.round_trip_s, self._shortest_trip_s = 0.0, math.inf
 
     @property
@@ -97,10 +97,9 @@ class Pace:
 
     def _raise(self, now_s: float) -> None:
         safe_per_s = _CUT * self._refused_per_s
-        probe_after_s = _PROBE_AFTER_S if self.depth == 1 else _PROBE_PIPELINED_AFTER_S
         if self.per_s < safe_per_s:
             per_s = min(self.per_s * _RAISE, safe_per_s)
-        elif now_s - self._cut_s < probe_after_s:
+        elif not self._may_probe(now_s):
             return
         else:
             is_lifted = self.per_s > 1.3 * self._refused_per_s
@@ -108,6 +107,10 @@ class Pace:
         self.per_s, self._raised_s = min(per_s, self._max_per_s), now_s
         if self.per_s > _FASTEST_PER_S or not self.is_slowed:
             self.per_s, self._refused_per_s, self._total = self._max_per_s, math.inf, 0
+
+    def _may_probe(self, now_s: float) -> bool:
+        after_s = _PROBE_AFTER_S if self.depth == 1 else _PROBE_PIPELINED_AFTER_S
+        return now_s - self._limited_s >= after_s
 
     @property
     def recent(self) -> int:
@@ -123,6 +126,9 @@ class Pace:
                 self.per_s = max(_CUT * recent, _FIRST_PER_S)
             else:
                 if recent >= 0.5 * self.per_s:
+                    # Not at every cut: a faulty link would then lower the pace without end.
+                    if self._refused_per_s == math.inf or self._may_probe(now_s):
+                        self._limited_s = now_s
                     self._refused_per_s = min(self.per_s, recent)
                 cut_per_s = _CUT * min(self.per_s, max(recent, 0.5 * self.per_s))
                 self.per_s = min(max(cut_per_s, _SLOWEST_PER_S), self._max_per_s)

@@ -73,8 +73,12 @@ class Records:
         return replies.json(await self._history.trend(name, query))
 
     async def export(self, request: web.Request) -> web.StreamResponse:
-        """Every measurement that matches, as a file. After a failure, the connection is cut."""
+        """Every measurement that matches, as a file. After a failure, the connection is cut.
+
+        The file's name ends in `-incomplete` if a lot's first measurements are no longer stored.
+        """
         query = replies.query(request, ExportQuery)
+        is_cut = query.lot and await self._history.has_lost_its_start(query.lot, query.instrument)
         if self._exports >= _MOST_EXPORTS:
             raise Refusal(
                 "busy",
@@ -82,6 +86,7 @@ class Records:
             )
         format = FORMATS[query.format]
         stem = "-".join(filter(None, ("spectrod", query.instrument, query.lot)))
+        stem += "-incomplete" if is_cut else ""
         file_name = re.sub(r"[^A-Za-z0-9._-]+", "_", stem) + format.suffix
         response = web.StreamResponse(
             headers={

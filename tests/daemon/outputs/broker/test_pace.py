@@ -61,3 +61,16 @@ def test_a_loop_too_busy_to_reach_its_pace_is_not_slowed_for_ever(clock):
         clock.now_s += 0.2
         pace.accepted(1)
         assert clock.now_s < 30
+
+
+def test_a_link_that_fails_every_half_minute_is_not_slowed_without_end(clock):
+    pace, lowest_per_s = Pace(None), np.inf
+    for step in range(1, 6000):
+        clock.now_s += 0.1
+        for _ in range(sent := min(pace.allowance, 16)):
+            pace.spend()
+        pace.accepted(sent)
+        if step % 300 == 0 or step % 3000 == 10:
+            pace.pushed_back()
+        lowest_per_s = min(lowest_per_s, pace.per_s)
+    assert lowest_per_s > 20

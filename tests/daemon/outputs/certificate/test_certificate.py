@@ -225,6 +225,10 @@ def test_a_ragged_roll_through_an_edit_a_crash_and_retention(plant):
     plant.start(f"{tables}[store]\nmax_age_days = 1e-8")
     wait_until(lambda: "no longer stored" in export().err)
     assert "no measurement matches" in export().err
+    assert (
+        "R-incomplete.csv"
+        in Http(plant.http_port).get("/api/export?lot=R").headers["Content-Disposition"]
+    )
     assert mqtt.do("web", "roll", lot="R") == roll and len(roll["stretches"]) == 81
     assert certificate(plant, "R").split("Issued")[0] == page.split("Issued")[0]
 
