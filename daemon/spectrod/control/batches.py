@@ -13,7 +13,7 @@ class Batches:
     """A node's large batches wait for each other. A small one waits for nothing."""
 
     def __init__(self) -> None:
-        self._room = asyncio.Semaphore(6)
+        self._room = asyncio.Semaphore(4)
         self._computing = asyncio.Lock()
 
     def until_committed(self, readings: int) -> AbstractAsyncContextManager[None]:

@@ -64,13 +64,8 @@ def test_a_loop_too_busy_to_reach_its_pace_is_not_slowed_for_ever(clock):
 
 
 def test_a_link_that_fails_every_half_minute_is_not_slowed_without_end(clock):
-    pace, lowest_per_s = Pace(None), np.inf
-    for step in range(1, 6000):
-        clock.now_s += 0.1
-        for _ in range(sent := min(pace.allowance, 16)):
-            pace.spend()
-        pace.accepted(sent)
-        if step % 300 == 0 or step % 3000 == 10:
-            pace.pushed_back()
-        lowest_per_s = min(lowest_per_s, pace.per_s)
-    assert lowest_per_s > 20
+    pace = Pace(200)
+    for fault_s in (1, *range(3, 900, 30)):
+        flood(pace, clock, fault_s, 1e6, 1e6)
+        pace.pushed_back()
+        assert pace.per_s > 50
