@@ -140,7 +140,8 @@ class Setup:
         activation = self.saved.activation
         if activation.id is None:
             return False
-        other_optics = activation.optics.differences(Optics.of(identity.settings))
+        settings = identity.settings
+        other_optics = settings and activation.optics.differences(Optics.of(settings))
         return bool(other_optics) or _another_unit(activation.serial, identity)
 
     def verification(self, identity: Identity | None) -> Json | None:

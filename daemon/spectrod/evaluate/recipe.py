@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spectrod.core.clock import Stamp
 from spectrod.core.fields import Model, Sample
@@ -18,9 +19,11 @@ from .shade_settings import ShadeSettings
 
 def pack_raw(raw: FloatArray) -> list[bytes]:
     """Each row's bytes. Counts fit single precision exactly, which halves the store."""
-    with np.errstate(over="ignore"):
-        narrow = raw.astype("<f4")
-    packed = narrow if (narrow == raw).all() else raw.astype("<f8", copy=False)
+    packed: NDArray[np.floating] = raw.astype("<f8", copy=False)
+    if raw.size and float(raw.item(raw.size // 2)).is_integer():
+        with np.errstate(over="ignore"):
+            narrow = raw.astype("<f4")
+        packed = narrow if (narrow == raw).all() else packed
     return [row.tobytes() for row in packed]
 
 

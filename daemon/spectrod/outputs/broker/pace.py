@@ -97,9 +97,10 @@ class Pace:
 
     def _raise(self, now_s: float) -> None:
         safe_per_s = _CUT * self._refused_per_s
+        probe_after_s = _PROBE_AFTER_S if self.depth == 1 else _PROBE_PIPELINED_AFTER_S
         if self.per_s < safe_per_s:
             per_s = min(self.per_s * _RAISE, safe_per_s)
-        elif not self._may_probe(now_s):
+        elif now_s - self._limited_s < probe_after_s:
             return
         else:
             is_lifted = self.per_s > 1.3 * self._refused_per_s
@@ -107,10 +108,6 @@ class Pace:
         self.per_s, self._raised_s = min(per_s, self._max_per_s), now_s
         if self.per_s > _FASTEST_PER_S or not self.is_slowed:
             self.per_s, self._refused_per_s, self._total = self._max_per_s, math.inf, 0
-
-    def _may_probe(self, now_s: float) -> bool:
-        after_s = _PROBE_AFTER_S if self.depth == 1 else _PROBE_PIPELINED_AFTER_S
-        return now_s - self._limited_s >= after_s
 
     @property
     def recent(self) -> int:
@@ -127,7 +124,7 @@ class Pace:
             else:
                 if recent >= 0.5 * self.per_s:
                     # Not at every cut: a faulty link would then lower the pace without end.
-                    if self._refused_per_s == math.inf or self._may_probe(now_s):
+                    if self.per_s >= self._refused_per_s or self._refused_per_s == math.inf:
                         self._limited_s = now_s
                     self._refused_per_s = min(self.per_s, recent)
                 cut_per_s = _CUT * min(self.per_s, max(recent, 0.5 * self.per_s))

@@ -170,6 +170,10 @@ class Session:
             self.pace.spend()
             self._wake_at_the_pace()
 
+    def flush(self) -> None:
+        """Write what has been published now, and not at the loop's next turn."""
+        self._wire.flush()
+
     def _confirm_by_ping(self, packet_id: int) -> None:
         def ping() -> None:
             acks, self._unconfirmed = [(id_, 0) for id_ in self._unconfirmed], []

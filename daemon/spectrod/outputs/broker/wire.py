@@ -154,7 +154,7 @@ class Wire:
             try:
                 self.on_read()
             finally:
-                self._flush()
+                self.flush()
 
         def acknowledged(packet_type: str) -> int:
             # Read by hand: paho cannot parse "packet too large", which Mosquitto puts in a PUBACK.
@@ -229,7 +229,7 @@ class Wire:
             return failure
 
         def keep_alive() -> Any:
-            self._flush()
+            self.flush()
             self._pings.append(None)
             return ping()
 
@@ -246,7 +246,7 @@ class Wire:
         """All that is sent in one turn of the loop is written together."""
         if not self._is_flush_due:
             self._is_flush_due = True
-            self._loop.call_soon(self._flush)
+            self._loop.call_soon(self.flush)
         self._outgoing.append(packet)
 
     def ping(self, on_answer: Callable[[], None]) -> None:
@@ -254,7 +254,7 @@ class Wire:
         self._pings.append(on_answer)
         self.send(PINGREQ)
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         packets, self._outgoing, self._is_flush_due = self._outgoing, [], False
         if packets and not self.lost.done():
             # Past paho's record of each message, which serves only to resend within a session,
@@ -317,7 +317,7 @@ class Wire:
             raise self.lost.result()
 
     async def subscribe(self, topic: str, least_qos: int, keep_flag: bool) -> bool:
-        self._flush()
+        self.flush()
         options = SubscribeOptions(qos=1, retainAsPublished=keep_flag) if self._is_v5 else None
         try:
             # QoS 0 under 3.1.1: a NATS cluster that has just lost a server refuses QoS 1, and
@@ -328,7 +328,7 @@ class Wire:
         return not codes[0].is_failure
 
     async def disconnect(self) -> None:
-        self._flush()
+        self.flush()
         with suppress(aiomqtt.MqttError, TimeoutError):
             async with asyncio.timeout(_DISCONNECT_TIMEOUT_S):
                 await self._client.__aexit__(None, None, None)

@@ -103,6 +103,8 @@ class Outbox(Observer):
 
     def on_measurements(self, batch: Sequence[Measurement]) -> None:
         self._offer(Lane("measurement", batch[0].instrument), batch)
+        if self._session:
+            self._session.flush()
 
     def on_event(self, event: Event) -> None:
         if event.seq:

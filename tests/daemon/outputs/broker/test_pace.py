@@ -68,4 +68,4 @@ def test_a_link_that_fails_every_half_minute_is_not_slowed_without_end(clock):
     for fault_s in (1, *range(3, 900, 30)):
         flood(pace, clock, fault_s, 1e6, 1e6)
         pace.pushed_back()
-        assert pace.per_s > 20
+        assert pace.per_s > 50
