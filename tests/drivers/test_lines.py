@@ -143,7 +143,7 @@ async def test_a_doubtful_line_that_came_long_after_connecting_is_kept():
 async def test_a_burst_comes_whole_in_order_and_in_bounded_batches_before_the_link_error():
     async with stream(unit="counts", tcp=True) as (driver, served):
         before_ns = time.time_ns()
-        served.write(numbered(0, 400) + b"4000,1,2,3")
+        served.write(numbered(0, 300) + b"4000,1,2,3")
         served._peer.close()
         await until(lambda: not driver.link.alive)
         after_ns, batches = time.time_ns(), []
@@ -151,8 +151,8 @@ async def test_a_burst_comes_whole_in_order_and_in_bounded_batches_before_the_li
             while True:
                 batches.append(await driver.collect())
     *frames, cut = [reading for batch in batches for reading in batch]
-    assert numbers(frames) == list(range(400)) and cut.status.code == "cut_short"
-    assert max(map(len, batches)) == 384
+    assert numbers(frames) == list(range(300)) and cut.status.code == "cut_short"
+    assert max(map(len, batches)) == 256
     assert all(before_ns <= frame.time_ns <= after_ns for frame in frames)
 
 

@@ -19,7 +19,7 @@ from .position import PositionFields
 from .protocol import Parser, Splitter, fits_better_longer, may_be_cut
 from .settings import LinesSettings
 
-_BATCH_LINES, _BATCH_VALUES = 384, 131_072
+_BATCH_LINES, _BATCH_VALUES = 256, 131_072
 _BYTES_PER_VALUE = 6
 _MAX_WAITING_VALUES = 2_000_000
 _MAX_BACKLOG_BYTES = 16_000_000
