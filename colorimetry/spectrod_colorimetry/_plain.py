@@ -1,4 +1,4 @@
-"""NumPy's functions for plain floats. On one color, they take a twentieth of NumPy's time."""
+"""NumPy's functions for plain floats. On one color, they are many times faster."""
 
 import math
 from types import SimpleNamespace
