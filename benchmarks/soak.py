@@ -27,7 +27,9 @@ def soak(folder, minutes, seed):
         while (part := (time.monotonic() - began) / (minutes * 60)) < 1:
             line.strike(line.random.choice(FAULTS))
             store_mb = (line.data_dir / "spectrod.db").stat().st_size / 1e6
-            held = process.memory_info().rss / 1e6, process.num_fds(), process.num_threads()
+            # The kernel may evict pages of files, which would hide as much growth of the rest.
+            rss, _, of_files, *_ = process.memory_info()
+            held = rss / 1e6, (rss - of_files) / 1e6, process.num_fds(), process.num_threads()
             samples.append((int(part * 4), *held, store_mb))
         return samples, line.made, line.finish(), line.plant.log().count("\n")
 
@@ -47,7 +49,8 @@ def main():
         report(what.replace("_", " ").capitalize(), count, "0", count == 0)
     report("Log lines", log_lines)
     # The first quarter fills the caches and buffers.
-    allowed = {"Memory, MB": 3, "Descriptors": 2, "Threads": 2, "Store, MB": STORE_MB / 3}
+    allowed = {"Memory, MB": 3, "Memory less pages of files, MB": 3}
+    allowed |= {"Descriptors": 2, "Threads": 2, "Store, MB": STORE_MB / 3}
     for column, (what, growth) in enumerate(allowed.items(), 1):
         quarters = [median([s[column] for s in samples if s[0] == n] or [nan]) for n in range(4)]
         report(

@@ -174,6 +174,9 @@ class HeldAnswers:
     def publish(self, topic, payload, on_ack):
         self.sent.append((json.loads(payload)["seq"], on_ack))
 
+    def flush(self):
+        pass
+
 
 async def test_an_acknowledgement_out_of_turn_moves_the_cursor_only_in_turn(tmp_path):
     with closing(Store(tmp_path)) as store:
